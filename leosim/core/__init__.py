@@ -1,0 +1,1 @@
+"""The numba kernels and their thin drivers. Arrays in, arrays out."""

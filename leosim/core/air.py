@@ -1,0 +1,115 @@
+"""What the faded channel lets through, given a grant.
+
+Random numbers here are a hash of what they belong to (key, time, user, subcarrier), not the next
+draws of a stream. Every scheme therefore meets the same fading, and only the M entries in use are
+ever drawn, not all K M.
+"""
+
+import numpy as np
+
+from leosim.core.greedy import best_mode
+from leosim.core.jit import helper, kernel
+from leosim.core.vecmath import cos_sin, log
+
+#: A run of bits that one user sends in a slot, and that arrives or fails as a whole.
+BLOCK = np.dtype([("user", "i8"), ("bits", "f8"), ("failed", "i8")])
+BAD_OWNER, BAD_POWER = -1, -2
+_LN2 = np.log(2.0)
+
+
+@helper
+def _hash(key: int, counter: int) -> int:
+    """Output `counter` of the SplitMix64 generator seeded with `key`."""
+    z = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
+
+
+@kernel
+def fill_order(key: int, slot: int, order: np.ndarray) -> None:
+    """Fill `order` with the slot's random permutation of the subcarriers."""
+    stream = _hash(key, slot)
+    for i in range(len(order)):
+        j = ((_hash(stream, i) & 0xFFFFFFFF) * (i + 1)) >> 32
+        order[i] = order[j]
+        order[j] = i
+
+
+@helper
+def _fade(stream: int, user: int, tone: int, scattered: float) -> float:
+    """A Rician power gain of mean 1, of which the share `scattered` is not line of sight."""
+    if scattered == 0.0:
+        return 1.0
+    bits = _hash(stream, (user << 32) + tone)
+    diffuse = -scattered * log(((bits & 0xFFFFFFFF) + 0.5) / 2.0**32)
+    cosine, _ = cos_sin((bits >> 32) / 2.0**32)
+    return max(1.0 - scattered + diffuse + 2.0 * np.sqrt((1.0 - scattered) * diffuse) * cosine, 0.0)
+
+
+@kernel
+def transmit(
+    heard: np.ndarray,
+    owner: np.ndarray,
+    power_w: np.ndarray,
+    budget_w: np.ndarray,
+    users: np.ndarray,
+    key: int,
+    epoch: int,
+    scattered: float,
+    symbols: float,
+    select_snr: np.ndarray,
+    decode_snr: np.ndarray,
+    efficiency: np.ndarray,
+    work: np.ndarray,
+    blocks: np.ndarray,
+) -> int:
+    """Fill `blocks` and return their number, or BAD_OWNER or BAD_POWER for an illegal grant.
+
+    `heard` is the mean SNR per watt (R, M, K) of `users` (K,), and the grant is (R, M). Each
+    subcarrier carries `symbols` symbols. At Shannon's rate a user's bits form one block, which
+    cannot fail; with modes, each subcarrier is a block. Chains interfere with each other.
+    """
+    chains, tones, count = heard.shape
+    spent, nats = work[0], work[1]
+    for k in range(count):
+        spent[k] = nats[k] = 0.0
+    for chain in range(chains):
+        for m in range(tones):
+            k = owner[chain, m]
+            if k < -1 or k >= count:
+                return BAD_OWNER
+            if k >= 0:
+                spent[k] += power_w[chain, m]
+                if not (power_w[chain, m] >= 0 and spent[k] <= budget_w[k] * (1 + 1e-9)):
+                    return BAD_POWER
+    stream, filled = _hash(key, epoch), 0
+    for chain in range(chains):
+        for m in range(tones):
+            k = owner[chain, m]
+            if k < 0:
+                continue
+            mean_noise = noise = 1.0
+            for other in range(chains):
+                j = owner[other, m]
+                if other != chain and j >= 0:
+                    leak = power_w[other, m] * heard[chain, m, j]
+                    mean_noise += leak
+                    noise += leak * _fade(stream, users[j], m, scattered)
+            signal = power_w[chain, m] * heard[chain, m, k]
+            faded = signal * _fade(stream, users[k], m, scattered) / noise
+            if len(efficiency) == 0:
+                nats[k] += log(1.0 + faded)
+                continue
+            mode = best_mode(signal / mean_noise, select_snr)
+            if mode >= 0:
+                block = blocks[filled]
+                block["user"], block["bits"] = users[k], symbols * efficiency[mode]
+                block["failed"] = faded * (1 + 1e-9) < decode_snr[mode]
+                filled += 1
+    for k in range(count):
+        if nats[k] > 0:
+            block = blocks[filled]
+            block["user"], block["bits"], block["failed"] = users[k], symbols * nats[k] / _LN2, 0
+            filled += 1
+    return filled

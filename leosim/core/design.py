@@ -1,0 +1,216 @@
+"""Rainbow beamformer design: Algorithm 1 of Park et al.
+
+Find the delays τ and phases φ that maximise the *fit*, mean_m |a_mᴴ w_m| / N, where a_m is the
+array response in the direction wanted at subcarrier m. Given a free phase α_m on each subcarrier,
+the elements decouple: each searches its delay for the peak of
+
+    S(τ) = Σ_m conj(α_m a_m) exp(−j 2π (f_m − f_c) τ),
+
+which on evenly spaced subcarriers is a chirp-z transform. The search runs over the settings that
+the hardware has, so steps in delay and phase, and loss that grows with delay, shape the design.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from leosim.core.gain import element_weights, even_spacing
+from leosim.core.jit import kernel, summing_kernel
+from leosim.core.vecmath import cos_sin
+
+#: The delay grid times the bandwidth: the paper's 25 ps at 1.4 GHz.
+GRID_STEP = 0.035
+_MAX_GRID = 16_384
+_MAX_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """What an element's delay line and phase shifter can do. A step of 0 means continuous."""
+
+    max_delay_s: float
+    delay_step_s: float = 0.0
+    phase_levels: int = 0
+    loss_db_per_s: float = 0.0
+
+    @property
+    def stepped(self) -> bool:
+        return self.delay_step_s > 0 or self.phase_levels > 0
+
+    def amplitudes(self, delays_s: np.ndarray) -> np.ndarray:
+        return 10 ** (-self.loss_db_per_s * delays_s / 20)
+
+
+@dataclass(frozen=True, eq=False)
+class RainbowDesign:
+    """The settings of a joint phase-time array; element weights are exp(j (φ − 2π f τ))."""
+
+    delays_s: np.ndarray  #: τ, (nx, ny).
+    phases_rad: np.ndarray  #: φ in [0, 2π), (nx, ny).
+    fit: float = float("nan")  #: 1 means full gain in every wanted direction.
+    history: tuple[float, ...] = ()  #: The fit after each iteration.
+
+
+def steering_turns(
+    ratios: np.ndarray, u: np.ndarray, v: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
+    """The phase of conj(a) in turns, as (N, M). Element (i, j) is row ny · i + j."""
+    i, j = np.indices(shape).reshape(2, -1, 1)
+    return i * (0.5 * ratios * u) + j * (0.5 * ratios * v)
+
+
+@kernel
+def _fill_phasors(turns: np.ndarray, out: np.ndarray) -> None:
+    for n in range(len(turns)):
+        source, target = turns[n], out[n]
+        for m in range(len(source)):
+            cosine, sine = cos_sin(source[m])
+            target[m] = complex(cosine, sine)
+
+
+@summing_kernel
+def fill_response(
+    steering: np.ndarray,
+    freqs_hz: np.ndarray,
+    delays_s: np.ndarray,
+    turns: np.ndarray,
+    amplitudes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add aᴴ w on each subcarrier to `out`: real parts, then imaginary parts."""
+    real, imag = out[0], out[1]
+    for n in range(len(steering)):
+        row, turn, delay_s, size = steering[n], turns[n], delays_s[n], amplitudes[n]
+        for m in range(len(row)):
+            cosine, sine = cos_sin(row[m] + turn - freqs_hz[m] * delay_s)
+            real[m] += size * cosine
+            imag[m] += size * sine
+
+
+class DelaySearch:
+    """The best delay and phase for every element at once, on one band and one kind of hardware."""
+
+    def __init__(self, freqs_hz: np.ndarray, center_hz: float, hardware: Hardware) -> None:
+        self.freqs_hz, self.center_hz, self.hardware = freqs_hz, center_hz, hardware
+        count = len(freqs_hz)
+        spacing_hz = float(np.ptp(freqs_hz)) / max(count - 1, 1)
+        even = even_spacing(freqs_hz) > 0
+        self.delays_s = self._grid(spacing_hz, even)
+        self._amplitudes = hardware.amplitudes(self.delays_s)
+        # The sums run over offsets from the first subcarrier; this is that subcarrier's own phase.
+        self._carrier_turns = freqs_hz[0] * self.delays_s
+        if even and len(self.delays_s) > 1:
+            self._transform = self._chirp_z(spacing_hz * self.delays_s[1])
+        else:
+            basis = np.exp(-2j * np.pi * np.outer(freqs_hz - freqs_hz[0], self.delays_s))
+            self._transform = lambda phasors, alpha: (phasors * alpha) @ basis
+
+    def _grid(self, spacing_hz: float, even: bool) -> np.ndarray:
+        reach_s, step_s = self.hardware.max_delay_s, self.hardware.delay_step_s
+        if reach_s == 0 or spacing_hz == 0:
+            return np.zeros(1)
+        if even:  # S(τ) repeats.
+            reach_s = min(reach_s, 1 / spacing_hz)
+        fine_s = max(GRID_STEP / (spacing_hz * len(self.freqs_hz)), reach_s / _MAX_GRID)
+        if step_s == 0:
+            return np.linspace(0, reach_s, max(round(reach_s / fine_s), 1) + 1)
+        step_s *= max(int(fine_s / step_s), 1)
+        return step_s * np.arange(int(reach_s / step_s + 1e-9) + 1)
+
+    def _chirp_z(self, turns: float) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """Bluestein's algorithm in single precision, which is three times as fast as SciPy's.
+
+        The final chirp has modulus 1, so it is folded into the carrier's phase and not applied.
+        """
+        tones, points = len(self.freqs_hz), len(self.delays_s)
+        size = fft.next_fast_len(tones + points - 1, real=True)
+        chirp = np.exp(-1j * np.pi * turns * np.arange(max(tones, points)) ** 2)
+        response = np.zeros(size, complex)
+        response[:points] = chirp[:points].conj()
+        response[size - tones + 1 :] = chirp[tones - 1 : 0 : -1].conj()
+        spectrum = fft.fft(response).astype(np.complex64)
+        self._carrier_turns = self._carrier_turns + 0.5 * turns * np.arange(points) ** 2
+
+        def transform(phasors: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+            padded = np.zeros((len(phasors), size), np.complex64)
+            chirped = (alpha * chirp[:tones]).astype(np.complex64)
+            np.multiply(phasors, chirped, out=padded[:, :tones])
+            padded = fft.fft(padded, overwrite_x=True)
+            padded *= spectrum
+            return fft.ifft(padded, overwrite_x=True)[:, :points]
+
+        return transform
+
+    def best(self, phasors: np.ndarray, alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each element's delay, and its phase in turns, for conj(a) (N, M) and α (M,)."""
+        sums = self._transform(phasors, alpha.conj())
+        score = np.abs(sums)
+        if self.hardware.loss_db_per_s:
+            score = score * self._amplitudes
+        levels = self.hardware.phase_levels
+        if levels:
+            wanted = (self._carrier_turns - np.angle(sums) / (2 * np.pi)) * levels
+            score = score * np.cos(2 * np.pi * (wanted - np.rint(wanted)) / levels)
+        at = score.argmax(axis=1)
+        peak = sums[np.arange(len(at)), at].astype(complex)
+        turns = self._carrier_turns[at] - np.angle(peak) / (2 * np.pi)
+        return self.delays_s[at], (np.rint(turns * levels) / levels if levels else turns) % 1 % 1
+
+
+def fit_mapping(
+    search: DelaySearch,
+    u: np.ndarray,
+    v: np.ndarray,
+    shape: tuple[int, int],
+    alpha: np.ndarray,
+    tolerance: float = 1e-6,
+) -> RainbowDesign:
+    """Alternate between the settings and α (M,) until the fit gains less than `tolerance`."""
+    steering = steering_turns(search.freqs_hz / search.center_hz, u, v, shape)
+    phasors = np.empty(steering.shape, np.complex64)
+    _fill_phasors(steering, phasors)
+    history: list[float] = []
+    for _ in range(_MAX_ITERATIONS):
+        delays_s, turns = search.best(phasors, np.exp(1j * np.angle(alpha)))
+        parts, amplitudes = np.zeros((2, len(u))), search.hardware.amplitudes(delays_s)
+        fill_response(steering, search.freqs_hz, delays_s, turns, amplitudes, parts)
+        alpha = parts[0] + 1j * parts[1]
+        fit = float(np.abs(alpha).mean()) / len(steering)
+        gained = fit - history[-1] if history else np.inf
+        if gained > 0:
+            history.append(fit)
+            best = delays_s.reshape(shape), 2 * np.pi * turns.reshape(shape)
+        if gained < tolerance:
+            break
+    return RainbowDesign(*best, history[-1], tuple(history))
+
+
+def start_alpha(
+    search: DelaySearch, u: np.ndarray, v: np.ndarray, shape: tuple[int, int], at: Iterable[float]
+) -> np.ndarray:
+    """The α that measures phase from a point on the array, and adds a common delay.
+
+    `at` gives the point's x and y and the delay, as shares of their ranges. All zero is α = 1. The
+    choice matters because it decides which delays, relative to that point, are within range.
+    """
+    x, y, lag = at
+    ratios, offsets_hz = search.freqs_hz / search.center_hz, search.freqs_hz - search.center_hz
+    turns = 0.5 * ratios * (x * (shape[0] - 1) * u + y * (shape[1] - 1) * v)
+    return np.exp(2j * np.pi * (turns - offsets_hz * lag * search.delays_s[-1]))
+
+
+def best_of_starts(
+    search: DelaySearch, u: np.ndarray, v: np.ndarray, shape: tuple[int, int], starts: int
+) -> RainbowDesign:
+    """Start from α = 1, then from the array's middle, then from random points; keep the best."""
+    points = [np.zeros(3), np.full(3, 0.5), *np.random.default_rng(0).random((starts, 3))][:starts]
+    alphas = (start_alpha(search, u, v, shape, point) for point in points)
+    return max((fit_mapping(search, u, v, shape, alpha) for alpha in alphas), key=lambda d: d.fit)
+
+
+def design_weights(design: RainbowDesign, hardware: Hardware, freqs_hz: np.ndarray) -> np.ndarray:
+    """The element weights (M, nx, ny) that a design gives on hardware without random errors."""
+    amplitudes = hardware.amplitudes(design.delays_s)
+    return element_weights(design.delays_s, design.phases_rad, amplitudes, freqs_hz)

@@ -1,0 +1,44 @@
+"""How kernels are compiled.
+
+Every kernel is single-threaded and releases the GIL. Parallelism comes from plain threads and
+processes above, so results cannot depend on a thread count and numba never starts the thread pool
+that hangs after a fork. Kernels allocate nothing, which lets them drop reference counting.
+"""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_FOLDER = Path(__file__).parent
+# numba checks only a kernel's own file for changes, not the files of the kernels that it calls.
+_STAMP = zlib.crc32(b"".join(path.read_bytes() for path in sorted(_FOLDER.glob("*.py"))))
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def _cached(function: F, fastmath: set[str]) -> F:
+    function.__qualname__ += f"_{_STAMP:08x}"
+    try:
+        return cast(F, numba.njit(cache=True, fastmath=fastmath, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable: compile afresh in each process.
+        return cast(F, numba.njit(fastmath=fastmath, **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point, and cache it on disk."""
+    return _cached(function, {"contract"})
+
+
+def summing_kernel(function: F) -> F:
+    """As `kernel`, with leave to reorder sums so that they vectorise."""
+    return _cached(function, {"contract", "reassoc", "nsz"})
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call."""
+    jit = numba.njit(fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(F, jit(function))

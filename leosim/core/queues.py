@@ -1,0 +1,239 @@
+"""Queue service. Packets are records in one pool, linked into two lanes for each user.
+
+The fresh lane holds packets in order of arrival. The resend lane holds those with bits that failed;
+it goes first. Bits are whole numbers, so every packet is accounted for exactly.
+
+All kernels take the same `state`, a tuple of arrays: ledger (1,), terminals (K,), lanes (K, 2), the
+packet pool, the packet log (empty when off), latency counts (K + 1, BINS) and slot totals (L,). The
+last row of the latency counts holds the ages of the packets that were never finished.
+"""
+
+import numpy as np
+
+from leosim.core.jit import helper, kernel
+from leosim.core.records import (
+    BIN_SHIFT,
+    BINS,
+    DELIVERED,
+    DROPPED,
+    FIRST_BIN,
+    FRESH,
+    HANDED_OVER,
+    PENDING,
+    RESEND,
+    TICK_S,
+)
+from leosim.core.vecmath import as_bits
+
+State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+@helper
+def _append(lane: np.void, pool: np.ndarray, index: int) -> None:
+    pool[index]["next"] = -1
+    if lane["head"] < 0:
+        lane["head"] = index
+    else:
+        pool[lane["tail"]]["next"] = index
+    lane["tail"] = index
+    if lane["unseen"] < 0:
+        lane["unseen"] = index
+
+
+@helper
+def _unlink(terminal: np.void, lane: np.void, pool: np.ndarray) -> int:
+    index = lane["head"]
+    lane["head"] = pool[index]["next"]
+    if lane["unseen"] == index:
+        lane["unseen"] = lane["head"]
+    else:
+        terminal["due_bits"] -= pool[index]["left"]
+    return index
+
+
+@helper
+def _bin(seconds: float) -> int:
+    return min(max((as_bits(seconds) >> BIN_SHIFT) - FIRST_BIN, 0), BINS - 1)
+
+
+@helper
+def _retire(state: State, user: int, index: int, outcome: int, slot: int) -> None:
+    """Count a packet that leaves the system at the start of `slot`, and recycle its record."""
+    ledger, terminal, packet, log = state[0][0], state[1][user], state[3][index], state[4]
+    terminal["held_bits"] -= packet["left"] + packet["lost"]
+    packet["next"], ledger["free"] = ledger["free"], index
+    ledger["held"] -= 1
+    if packet["arrival_s"] < ledger["counted_from_s"]:
+        return
+    waiting = transmission = propagation = np.nan
+    if outcome == DELIVERED:
+        waiting = max(packet["started"] * ledger["slot_s"] - packet["arrival_s"], 0.0)
+        transmission = (slot - packet["started"]) * ledger["slot_s"]
+        propagation = terminal["one_way_s"]
+        terminal["delivered"] += 1
+        terminal["waiting_s"] += waiting
+        terminal["transmission_s"] += transmission
+        terminal["propagation_s"] += propagation
+        state[5][user, _bin(waiting + transmission + propagation)] += 1
+        state[6][slot - 1]["delivered"] += 1
+        state[6][slot - 1]["latency_s"] += waiting + transmission + propagation
+    elif outcome == DROPPED:
+        terminal["dropped"] += 1
+    else:
+        terminal["handed_over"] += outcome == HANDED_OVER
+        terminal["pending"] += outcome == PENDING
+        state[5][-1, _bin(slot * ledger["slot_s"] - packet["arrival_s"])] += 1
+    if len(log):
+        row = log[ledger["logged"]]
+        row["user"], row["bytes"], row["outcome"] = user, packet["bytes"], outcome
+        row["arrival_s"], row["waiting_s"] = packet["arrival_s"], waiting
+        row["transmission_s"], row["propagation_s"] = transmission, propagation
+        ledger["logged"] += 1
+
+
+@helper
+def _admit(state: State, arrivals: np.ndarray, until_s: float, slot: int) -> None:
+    """Queue the arrivals before `until_s`. A full buffer drops the newcomer."""
+    ledger, pool = state[0][0], state[3]
+    while ledger["cursor"] < len(arrivals) and arrivals[ledger["cursor"]]["time_s"] < until_s:
+        arrival = arrivals[ledger["cursor"]]
+        ledger["cursor"] += 1
+        user, bits = np.int64(arrival["user"]), 8 * arrival["bytes"]
+        terminal = state[1][user]
+        if not terminal["in_view"]:
+            continue
+        index = ledger["free"]
+        if index >= 0:
+            ledger["free"] = pool[index]["next"]
+        else:
+            index = ledger["used"]
+            ledger["used"] += 1
+        ledger["held"] += 1
+        packet = pool[index]
+        packet["arrival_s"], packet["bytes"] = arrival["time_s"], arrival["bytes"]
+        packet["left"], packet["lost"], packet["started"] = bits, 0, -1
+        known_s = arrival["time_s"] + terminal["request_s"]
+        packet["due"] = np.ceil((known_s - TICK_S) / ledger["slot_s"])
+        terminal["held_bits"] += bits
+        state[6][slot]["offered_bits"] += bits
+        if arrival["time_s"] >= ledger["counted_from_s"]:
+            terminal["arrived"] += 1
+            terminal["offered_bits"] += bits
+        if terminal["held_bits"] > terminal["buffer_bits"]:
+            _retire(state, user, index, DROPPED, slot)  # type: ignore[arg-type]
+        else:
+            _append(state[2][user, FRESH], pool, index)
+
+
+@helper
+def _too_late(ledger: np.void, terminal: np.void, packet: np.void, slot: int) -> bool:
+    """Whether the packet misses its deadline even if it ends in this slot."""
+    landing_s = (slot + 1) * ledger["slot_s"] + terminal["one_way_s"]
+    return landing_s - packet["arrival_s"] > terminal["deadline_s"]
+
+
+@kernel
+def open_slot(
+    state: State, arrivals: np.ndarray, slot: int, users: np.ndarray, backlog_bits: np.ndarray
+) -> None:
+    """Bring the queues to the slot's start, and fill in the backlogs that the scheduler knows."""
+    ledger, pool = state[0][0], state[3]
+    _admit(state, arrivals, slot * ledger["slot_s"] + TICK_S, slot)
+    for column in range(len(users)):
+        user = users[column]
+        terminal = state[1][user]
+        for which in range(2):
+            lane = state[2][user, which]
+            while lane["head"] >= 0 and _too_late(ledger, terminal, pool[lane["head"]], slot):
+                _retire(state, user, _unlink(terminal, lane, pool), DROPPED, slot)
+            while lane["unseen"] >= 0 and pool[lane["unseen"]]["due"] <= slot:
+                packet = pool[lane["unseen"]]
+                terminal["due_bits"] += packet["left"]
+                terminal["requested_bits"] += packet["left"]
+                lane["unseen"] = packet["next"]
+        backlog_bits[column] = np.inf if terminal["saturated"] else terminal["due_bits"]
+        terminal["unserved_slots"] = (terminal["unserved_slots"] + 1) * (backlog_bits[column] > 0)
+
+
+@helper
+def _send(state: State, user: int, bits: int, failed: bool, slot: int) -> int:
+    """Send up to `bits` from the user's queue in one block; return how many it had to send."""
+    ledger, terminal, pool = state[0][0], state[1][user], state[3]
+    room = bits
+    for which in range(RESEND, FRESH - 1, -1):
+        lane = state[2][user, which]
+        while room > 0 and lane["head"] != lane["unseen"]:
+            packet = pool[lane["head"]]
+            part = min(room, packet["left"])
+            room -= part
+            packet["left"] -= part
+            terminal["due_bits"] -= part
+            if packet["started"] < 0:
+                packet["started"] = slot
+            if failed:
+                packet["lost"] += part
+                packet["due"] = slot + 1 + np.ceil(terminal["round_trip_s"] / ledger["slot_s"])
+            else:
+                terminal["held_bits"] -= part
+            if packet["left"] == 0:
+                index = _unlink(terminal, lane, pool)
+                if packet["lost"]:
+                    packet["left"], packet["lost"] = packet["lost"], 0
+                    _append(state[2][user, RESEND], pool, index)
+                else:
+                    late = _too_late(ledger, terminal, packet, slot)
+                    _retire(state, user, index, DROPPED if late else DELIVERED, slot + 1)
+    return bits - room
+
+
+@kernel
+def close_slot(
+    state: State, arrivals: np.ndarray, slot: int, users: np.ndarray, blocks: np.ndarray
+) -> None:
+    """Serve the slot's blocks, queue what arrived meanwhile, and total the slot."""
+    ledger, totals = state[0][0], state[6][slot]
+    counted = slot >= ledger["warmup_slots"]
+    for block in blocks:
+        terminal, sent = state[1][block["user"]], block["bits"]
+        if not terminal["saturated"]:
+            # Fractions of a bit carry over, so that narrow subcarriers lose nothing to rounding.
+            whole = int(sent + terminal["spare_bits"] + 1e-9)
+            terminal["spare_bits"] += sent - whole
+            sent = _send(state, block["user"], whole, block["failed"] > 0, slot)
+        if sent > 0:
+            terminal["sending"] = 1
+            terminal["slot_bits"] += 0.0 if block["failed"] else sent
+            terminal["blocks"] += counted
+            terminal["failed_blocks"] += counted * block["failed"]
+    _admit(state, arrivals, (slot + 1) * ledger["slot_s"] - TICK_S, slot)
+    totals["in_view"] = len(users)
+    for user in users:
+        terminal = state[1][user]
+        totals["carried_bits"] += terminal["slot_bits"]
+        totals["active"] += terminal["sending"]
+        totals["backlog_bits"] += terminal["held_bits"]
+        rate_bps = terminal["slot_bits"] / ledger["slot_s"]
+        terminal["mean_rate_bps"] += ledger["smoothing"] * (rate_bps - terminal["mean_rate_bps"])
+        if counted:
+            terminal["view_slots"] += 1
+            terminal["active_slots"] += terminal["sending"]
+            terminal["carried_bits"] += terminal["slot_bits"]
+            longest = max(terminal["longest_wait_slots"], terminal["unserved_slots"])
+            terminal["longest_wait_slots"] = longest
+        if terminal["sending"]:
+            terminal["unserved_slots"] = 0
+        terminal["sending"], terminal["slot_bits"] = 0, 0.0
+
+
+@kernel
+def empty(state: State, users: np.ndarray, outcome: int, slot: int) -> None:
+    """Retire all that these users hold at the start of `slot`, as handed over or as pending."""
+    for user in users:
+        terminal = state[1][user]
+        if outcome == HANDED_OVER:
+            state[6][slot]["handed_over_bits"] += terminal["held_bits"]
+        terminal["unserved_slots"] = 0
+        for which in range(2):
+            lane = state[2][user, which]
+            while lane["head"] >= 0:
+                _retire(state, user, _unlink(terminal, lane, state[3]), outcome, slot)

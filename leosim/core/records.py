@@ -1,0 +1,82 @@
+"""The record layouts that the queue kernels work on."""
+
+import numpy as np
+
+DELIVERED, DROPPED, HANDED_OVER, PENDING = range(4)
+OUTCOMES = ("delivered", "dropped", "handed_over", "pending")
+
+#: A queued packet, linked to the next in its lane. `left` bits are still to send and `lost` bits
+#: have failed; it may be sent from slot `due`; `started` is the slot of its first bit, or −1.
+PACKET = np.dtype(
+    [("arrival_s", "f8")]
+    + [(name, "i4") for name in ("bytes", "next", "left", "lost", "started", "due")]
+)
+
+#: A first-in, first-out list of packets. Those from `unseen` on are not due yet.
+LANE = np.dtype([("head", "i4"), ("tail", "i4"), ("unseen", "i4")])
+FRESH, RESEND = range(2)
+
+TERMINAL = np.dtype(
+    [
+        # Settings, and what the pass makes of them.
+        ("saturated", "i8"),
+        ("buffer_bits", "f8"),
+        ("deadline_s", "f8"),
+        ("in_view", "i8"),
+        ("one_way_s", "f8"),
+        ("request_s", "f8"),
+        ("round_trip_s", "f8"),
+        # State. The scheduler knows of `due_bits`; `held_bits` is everything in the buffer.
+        ("held_bits", "i8"),
+        ("due_bits", "i8"),
+        ("requested_bits", "i8"),
+        ("mean_rate_bps", "f8"),
+        ("slot_bits", "f8"),
+        ("spare_bits", "f8"),
+        ("sending", "i8"),
+        ("unserved_slots", "i8"),
+        # Totals after the warm-up.
+        ("view_slots", "i8"),
+        ("active_slots", "i8"),
+        ("longest_wait_slots", "i8"),
+        ("offered_bits", "i8"),
+        ("carried_bits", "f8"),
+        ("blocks", "i8"),
+        ("failed_blocks", "i8"),
+        ("arrived", "i8"),
+        *[(outcome, "i8") for outcome in OUTCOMES],
+        ("waiting_s", "f8"),
+        ("transmission_s", "f8"),
+        ("propagation_s", "f8"),
+    ]
+)
+
+#: The one record that all of a scheme's queues share. `free` heads the list of recycled packets,
+#: `used` counts those ever touched, and `cursor` is the next arrival to admit.
+LEDGER = np.dtype(
+    [(name, "f8") for name in ("slot_s", "counted_from_s", "smoothing")]
+    + [(name, "i8") for name in ("warmup_slots", "free", "used", "held", "cursor", "logged")]
+)
+
+ARRIVAL = np.dtype([("time_s", "f8"), ("user", "i4"), ("bytes", "i4")])
+
+LOGGED = np.dtype(
+    [(name, "f8") for name in ("arrival_s", "waiting_s", "transmission_s", "propagation_s")]
+    + [(name, "i4") for name in ("user", "bytes", "outcome")]
+)
+
+SLOT = np.dtype(
+    [("carried_bits", "f8"), ("latency_s", "f8")]
+    + [(name, "i8") for name in ("offered_bits", "backlog_bits", "handed_over_bits", "delivered")]
+    + [(name, "i4") for name in ("active", "in_view")]
+)
+
+#: An arrival this close to a slot's start counts as being there at the start.
+TICK_S = 1e-10
+
+# Latencies are counted in bins read off a float's leading bits: 128 to each doubling, from 0.12 ms
+# to 36 hours. A bin's middle is within 0.4% of everything in it.
+BIN_SHIFT = 52 - 7
+FIRST_BIN = int(np.float64(2.0**-13).view(np.int64)) >> BIN_SHIFT
+BINS = 30 * 128
+BIN_MIDDLES_S = (((np.arange(BINS) + FIRST_BIN) << BIN_SHIFT) + (1 << BIN_SHIFT - 1)).view("f8")
