@@ -1,0 +1,109 @@
+"""The one place where a file's bytes become text."""
+
+import codecs
+import json
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from leosim.errors import LeosimError, suggest, warn
+
+MAX_FILE_BYTES = 512 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_BINARY = {b"PK\x03\x04": "a spreadsheet or zip archive", b"\xd0\xcf\x11\xe0": "an Excel workbook"}
+_BINARY |= {b"\x1f\x8b": "a gzip archive", b"\n\r\r\n\x1c": "a packet capture"}
+_ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        size = path.stat().st_size
+        if size > MAX_FILE_BYTES:
+            raise LeosimError(
+                f"{path}: the file is {size / 2**20:,.0f} MiB, over the limit of "
+                f"{MAX_FILE_BYTES // 2**20} MiB. Cut it down to the part that the run needs."
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise missing_file(path) from None
+    except OSError as error:
+        raise LeosimError(f"{path}: {error.strerror}. Give the path of a readable file.") from None
+
+
+def missing_file(path: Path) -> LeosimError:
+    beside = [other.name for other in path.parent.glob(f"*{path.suffix}")]
+    hint = suggest(path.name, beside) if beside else ""
+    hint = hint if hint.startswith("Did") else "Check the path."
+    return LeosimError(f"{path}: the file does not exist. {hint}")
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """Return the text with plain line ends and spaces, whichever way it was saved."""
+    raw = read_bytes(path)
+    for signature, kind in _BINARY.items():
+        if raw.startswith(signature):
+            raise LeosimError(f"{path}: this is {kind}, not text. Unpack it or export it as CSV.")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
+    head = raw[:400]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    if encoding is None and (declared := re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", head)):
+        encoding = declared[1].decode()
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise LeosimError(f"{path}: '{encoding}' is not an encoding. Try 'cp1252'.") from None
+    except UnicodeDecodeError as error:
+        text = _from_code_page(path, raw, raw.count(b"\n", 0, error.start) + 1, encoding)
+    if "\0" in text:
+        raise LeosimError(f"{path}: this is binary data, not text. Export it as UTF-8 text.")
+    text = _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text))
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _from_code_page(path: Path, raw: bytes, line: int, encoding: str | None) -> str:
+    """A file does not say which code page it is in. Lone accents pass for Western, with a word."""
+    fix = 'Save it as UTF-8, or for sites and traces name the code page: encoding = "cp1251".'
+    if encoding is None and not re.search(
+        rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|\xc3[\x80-\xbf]", raw
+    ):
+        warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong: {fix}")
+        return raw.decode("cp1252")
+    raise LeosimError(f"{path}, line {line}: the text is not valid {encoding or 'UTF-8'}. {fix}")
+
+
+def parse_json(path: Path, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise LeosimError(
+            f"{path}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
+            "Mend it there, or export the file again."
+        ) from None
+
+
+def parse_time(value: str | datetime) -> datetime:
+    """An ISO 8601 time, by date or day of the year, in UTC. One with no offset is taken as UTC."""
+    try:
+        if not isinstance(value, datetime):
+            text = re.sub(r"\s*(UTC|GMT|Z)$", "+00:00", str(value).strip().upper())
+            text = re.sub(r"\s*(UTC|GMT)?\s*(?=[+-]\d\d:?\d\d$)", "", text)
+            if ordinal := re.match(r"(\d{4})-(\d{3})(?=T)", text):
+                day = datetime(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
+                text = day.date().isoformat() + text[ordinal.end() :]
+            value = datetime.fromisoformat(re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text))
+        return value.replace(tzinfo=UTC) if value.tzinfo is None else value.astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise LeosimError(
+            f"'{value}' is not an ISO 8601 time. Write it as 2026-05-30T14:05:00Z, "
+            "or with an offset such as +09:00."
+        ) from None

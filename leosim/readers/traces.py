@@ -1,0 +1,88 @@
+"""Packet traces: a time and a size on each row, and perhaps who sent it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from leosim.errors import LeosimError, suggest
+from leosim.readers.table import Column, Table, read_table
+from leosim.readers.text import parse_time, read_text
+
+MAX_PACKET_BYTES = 100_000_000
+_EPOCH_LIKE_S = 1e8  # Times past this (three years) are a clock's reading, not offsets.
+_SECONDS = dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
+_COLUMNS = {
+    "time": Column(
+        (
+            *("time", "timestamp", "arrival", "arrivaltime", "t", "ts"),
+            *("frametimerelative", "frametimeepoch"),
+        ),
+        _SECONDS | {"ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+        required=True,
+    ),
+    "size": Column(
+        ("size", "bytes", "length", "len", "packetsize", "packetbytes", "packetlength", "framelen"),
+        {"bytes": 1.0, "b": 1.0, "bits": 1 / 8},
+        required=True,
+    ),
+    "user": Column(("user", "userid", "terminal", "ue", "source", "src", "ipsrc"), is_text=True),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Packets in order of time."""
+
+    time_s: np.ndarray
+    bytes: np.ndarray
+    senders: np.ndarray | None  #: Each packet's label in the user column, if there is one.
+
+
+def read_trace(
+    path: Path,
+    columns: Sequence[str] | None = None,
+    encoding: str | None = None,
+    source: str | None = None,
+) -> Trace:
+    """Read a trace. With `source`, keep that sender's packets only, and forget who sent them."""
+    fix = 'Add a header such as time_s,bytes, or set traffic.columns = ["time_s", "bytes"].'
+    table = read_table(path, read_text(path, encoding), _COLUMNS, columns, fix)
+    time_s = _times(table)
+    size = np.ceil(table.numbers("size", 1, MAX_PACKET_BYTES, whole=True)).astype(np.int32)
+    rows, senders = np.argsort(time_s, kind="stable"), None
+    if source is not None and "user" not in table.found:
+        raise LeosimError(f"{path}: there is no user or Source column. Remove traffic.source.")
+    if "user" in table.found:
+        senders = np.array(table.text("user"), object)
+        if source is not None:
+            rows = rows[senders[rows] == source]
+            if not len(rows):
+                hint = suggest(source, sorted(set(senders))[:50])
+                raise LeosimError(f"{path}: no packet comes from '{source}'. {hint}")
+        elif (senders == "").any():
+            raise table.error(int((senders == "").argmax()), "the user is missing. Fill it in")
+    keep_senders = senders is not None and source is None
+    return Trace(time_s[rows], size[rows], senders[rows] if keep_senders else None)  # type: ignore[index]
+
+
+def _times(table: Table) -> np.ndarray:
+    """Seconds from the run's start. Dates and clock times count from the first packet."""
+    cells = table.text("time")
+    if ":" not in cells[0]:
+        time_s = table.numbers("time", 0, 1e10)
+        return time_s - time_s.min() if time_s.min() > _EPOCH_LIKE_S else time_s
+    clock_only = bool(re.match(r"\d\d:", cells[0]))
+    times = []
+    for row, cell in enumerate(cells):
+        try:
+            times.append(parse_time(f"2000-01-01T{cell}" if clock_only else cell))
+        except LeosimError:
+            message = f"time '{cell}' is not seconds, HH:MM:SS or ISO 8601. Export seconds instead"
+            raise table.error(row, message) from None
+    time_s = np.array([(time - times[0]).total_seconds() for time in times])
+    if clock_only:
+        time_s = np.unwrap(time_s, period=86_400)  # Past midnight.
+    return time_s - time_s.min()

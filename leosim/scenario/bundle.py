@@ -1,0 +1,54 @@
+"""A scenario with the files that it names: what a run's folder keeps and a remote job carries."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from leosim.readers.text import read_bytes
+from leosim.scenario.load import file_keys
+from leosim.scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Bundle:
+    toml: str  #: Every key with its value. Paths point into `inputs/`.
+    files: dict[str, bytes]  #: By path, relative to the scenario file.
+
+    @classmethod
+    def of(cls, scenario: Scenario, cache: dict[Path, bytes] | None = None) -> "Bundle":
+        """Bundle a scenario. Bundles that share a `cache` share their files' bytes."""
+        cache = {} if cache is None else cache
+        tree, names = resolved(scenario), dict[Path, str]()
+        for _, table, key in file_keys(tree):
+            path = table[key]
+            if path not in cache:
+                cache[path] = read_bytes(path)
+            if path not in names:
+                taken = f"inputs/{path.name}".lower() in map(str.lower, names.values())
+                names[path] = f"inputs/{len(names)}/{path.name}" if taken else f"inputs/{path.name}"
+            table[key] = names[path]
+        return cls(tomli_w.dumps(tree), {name: cache[path] for path, name in names.items()})
+
+    def hashes(self) -> dict[str, str]:
+        return {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
+
+    def write(self, folder: Path, name: str = "scenario.toml") -> Path:
+        for relative, data in self.files.items():
+            (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+            (folder / relative).write_bytes(data)
+        (folder / name).write_text(self.toml, encoding="utf-8")
+        return folder / name
+
+
+def resolved(scenario: Scenario) -> dict[str, Any]:
+    """The scenario as nested dictionaries, with its defaults written out."""
+    tree = scenario.model_dump(exclude_none=True)
+    if "duration_s" in tree["time"]:
+        del tree["time"]["slots"]
+    for name, user_class in scenario.classes.items():
+        own = user_class.traffic.model_dump(exclude_unset=True, exclude_none=True)
+        tree["classes"][name]["traffic"] = own
+    return tree

@@ -1,0 +1,116 @@
+"""The scenario as a whole, and the rules that span its sections."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from leosim.constants import EARTH_RADIUS_M
+from leosim.scenario import sections
+from leosim.scenario.base import Section, choices, key
+
+_BEAMS = choices(sections.Scheme.model_fields["beam"].annotation)
+DEFAULT_SCHEMES = ("rainbow", "hopping", "sharing")
+
+
+class Scenario(Section):
+    """Everything that decides a run. It is frozen: `load_scenario(scenario, {...})` varies one."""
+
+    description: str = key("", "A line about the scenario, for the report.")
+    seed: int = key(1, "The seed of the users, arrivals and fading.", ge=0, lt=2**63)
+    time: sections.Time = sections.Time()
+    orbit: sections.Orbit = sections.Orbit()
+    band: sections.Band = sections.Band()
+    array: sections.Array = sections.Array()
+    users: sections.Users = sections.Users()
+    channel: sections.Channel = sections.Channel()
+    traffic: sections.Traffic = sections.Traffic()
+    link: sections.Link = sections.Link()
+    output: sections.Output = sections.Output()
+    classes: dict[str, sections.UserClass] = key({}, "Kinds of user, by name.")
+    schemes: dict[str, sections.Scheme] = key({}, "What to compare, by name.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_schemes(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        schemes = data.get("schemes") or {name: {} for name in DEFAULT_SCHEMES}
+        if isinstance(schemes, dict):
+            schemes = {name: _with_beam(name, scheme) for name, scheme in schemes.items()}
+        return data | {"schemes": schemes}
+
+    @model_validator(mode="after")
+    def _agrees_with_itself(self) -> Self:
+        for problem in self._problems():
+            raise ValueError(problem)
+        return self
+
+    def _problems(self) -> Iterator[str]:
+        time, orbit = self.time, self.orbit
+        if time.duration_s is not None and "slots" in time.model_fields_set:
+            yield "time.slots and time.duration_s are both set. Keep one."
+        if time.slots == "pass" and orbit.kind == "static":
+            yield 'time.slots = "pass" has no end when orbit.kind = "static". Give a number.'
+        horizon_km = math.acos(1 / (1 + orbit.altitude_km * 1e3 / EARTH_RADIUS_M)) * 6371
+        if orbit.kind != "elements" and orbit.coverage_radius_km > horizon_km:
+            yield (
+                f"orbit.coverage_radius_km = {orbit.coverage_radius_km:g} is past the horizon, "
+                f"{horizon_km:.0f} km from this altitude. Lower it."
+            )
+        if orbit.kind == "elements" and orbit.file is None:
+            yield 'orbit.kind = "elements" needs orbit.file, a TLE or OMM file.'
+        if self.users.layout == "file" and self.users.file is None:
+            yield 'users.layout = "file" needs users.file, a file of sites.'
+        for place, traffic in self.traffic_by_place().items():
+            if traffic.kind == "trace" and traffic.file is None:
+                yield f'{place}.kind = "trace" needs {place}.file, a CSV of times and sizes.'
+            sizes = len(traffic.packet_bytes) if isinstance(traffic.packet_bytes, tuple) else 1
+            if traffic.packet_shares is not None and len(traffic.packet_shares) != sizes:
+                yield f"{place}.packet_shares needs {sizes} entries, one for each packet_bytes."
+        for name, scheme in self.schemes.items():
+            yield from (f"schemes.{name}.{problem}" for problem in self._scheme_problems(scheme))
+
+    def _scheme_problems(self, scheme: sections.Scheme) -> Iterator[str]:
+        dwell_ms = scheme.dwell_slots * self.time.slot_ms
+        if scheme.beam == "hopping" and scheme.plan == "file" and scheme.plan_file is None:
+            yield 'plan = "file" needs plan_file.'
+        if scheme.beam == "hopping" and scheme.plan != "file" and scheme.guard_us >= 1e3 * dwell_ms:
+            yield "guard_us takes up the whole dwell. Shorten it, or raise dwell_slots."
+        if scheme.plan == "cell_round_robin" and scheme.targets == "users":
+            yield 'targets = "users" contradicts cell_round_robin. Use plan = "round_robin".'
+        if scheme.max_revisit_ms is not None and scheme.max_revisit_ms < dwell_ms:
+            yield f"max_revisit_ms is shorter than one dwell, {dwell_ms:g} ms. Raise it."
+        if scheme.beam == "adaptive" and scheme.reconfigure_us >= 1e3 * scheme.redesign_ms:
+            yield "reconfigure_us leaves no time to receive. Shorten it, or raise redesign_ms."
+
+    def traffic_of(self, user_class: sections.UserClass) -> sections.Traffic:
+        """The scenario's traffic, with the keys that the class sets laid over it."""
+        own = user_class.traffic
+        update = {name: getattr(own, name) for name in own.model_fields_set}
+        if "packet_bytes" in update:
+            update.setdefault("packet_shares", None)
+        return self.traffic.model_copy(update=update)
+
+    def traffic_by_place(self) -> dict[str, sections.Traffic]:
+        """Each class's traffic in order, or the one traffic, under the key that names it."""
+        own = {f"classes.{name}.traffic": self.traffic_of(c) for name, c in self.classes.items()}
+        return own or {"traffic": self.traffic}
+
+    def chains_of(self, scheme: sections.Scheme) -> int:
+        return 1 if scheme.beam == "sharing" else scheme.rf_chains or self.array.rf_chains
+
+    def idle_keys(self) -> Iterator[tuple[str, str]]:
+        parts: dict[str, Section] = {n: part for n, part in self if isinstance(part, Section)}
+        parts |= {f"schemes.{name}": scheme for name, scheme in self.schemes.items()}
+        if self.classes:
+            del parts["traffic"]
+        for place, part in parts.items():
+            for name, only in part.idle_keys():
+                yield f"{place}.{name}", f"{place}.{only}"
+
+
+def _with_beam(name: str, scheme: Any) -> Any:
+    beam = next((beam for beam in _BEAMS if name.lower().startswith(beam)), None)
+    return {"beam": beam} | scheme if beam and isinstance(scheme, dict) else scheme

@@ -1,0 +1,164 @@
+"""Every scenario key: its default, range and meaning. The template and the manual come from here."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from leosim.readers.text import parse_time
+from leosim.readers.traces import MAX_PACKET_BYTES
+from leosim.registry import ALLOCATORS, MAPPINGS, PLANS, SOURCES
+from leosim.scenario.base import Section, key
+
+_Rate = Annotated[float, Field(ge=0, le=1e6)]
+_Size = Annotated[int, Field(ge=1, le=MAX_PACKET_BYTES)]
+_Share = Annotated[float, Field(gt=0)]
+_ELEMENTS, _TRACE, _HOPPING = "kind = elements", "kind = trace", "beam = hopping"
+_RAINBOW, _ADAPTIVE = "beam = rainbow", "beam = adaptive"
+_CODE_PAGE = "The file's code page, where it is not Unicode."
+
+# fmt: off
+
+class Time(Section):
+    slots: Annotated[int, Field(ge=1)] | Literal["users", "pass"] = key(2000, 'The number of slots L, warm-up included; "users" for L = K; "pass" for the whole pass.')
+    duration_s: float | None = key(None, "The length of the run, in place of slots.", example=2.0, gt=0, le=1e7)
+    slot_ms: float = key(1.0, "The length of a slot.", ge=1e-3, le=1e4)
+    warmup_slots: int = key(0, "The first slots, and the packets that arrive in them, are left out of the statistics.", ge=0)
+    geometry_refresh_ms: float = key(100.0, "How often directions and ranges are recomputed; rounded to whole slots.", gt=0, le=1e9)
+
+
+class Orbit(Section):
+    kind: Literal["static", "circular", "elements"] = key("circular", "Hang over the users' centre, fly over it half-way through the run, or follow a real orbit.")
+    altitude_km: float = key(500.0, "The satellite's height.", "kind = static | circular", ge=100, le=40_000)
+    coverage_radius_km: float = key(500.0, "A user is in view within this ground arc of the sub-satellite point.", gt=0, le=9_000)
+    heading_deg: float = key(90.0, "The track's direction over the centre, clockwise from north.", "kind = static | circular", ge=-360, le=360)
+    file: Path | None = key(None, "A TLE, 3LE or OMM file.", _ELEMENTS, "starlink.tle")
+    satellite: int | str | None = key(None, "A name or catalogue number; needed if the file holds several.", _ELEMENTS, "STARLINK-1008")
+    start: Annotated[datetime, BeforeValidator(parse_time)] | None = key(None, "ISO 8601, in UTC unless it has an offset. Unset, the run is centred on the closest pass within a day of the epoch.", _ELEMENTS, "2026-05-30T14:05:00Z")
+
+
+class Band(Section):
+    center_ghz: float = key(14.0, "The centre frequency. Elements are half its wavelength apart.", ge=0.01, le=1000)
+    bandwidth_mhz: float = key(1400.0, "The whole band.", ge=1e-3)
+    subcarriers: int = key(1024, "The number of subcarriers M.", ge=1, le=65_536)
+
+    @model_validator(mode="after")
+    def _above_zero(self) -> Self:
+        if self.bandwidth_mhz >= 2000 * self.center_ghz:
+            raise ValueError(f"bandwidth_mhz = {self.bandwidth_mhz:g} around center_ghz = {self.center_ghz:g} reaches below 0 Hz. Check the units.")
+        return self
+
+
+class Array(Section):
+    nx: int = key(8, "Elements along the track.", ge=1, le=256)
+    ny: int = key(8, "Elements across the track.", ge=1, le=256)
+    element_gain_dbi: float = key(0.0, "One element's gain at nadir.", ge=-50, le=80)
+    element_pattern: Literal["isotropic", "cosine"] = key("isotropic", "With cosine, an element's gain falls as cos^q of the angle from nadir: the scan loss.")
+    element_exponent: float = key(1.0, "The exponent q.", "element_pattern = cosine", ge=0, le=20)
+    noise_temperature_k: float = key(290.0, "The system noise temperature.", ge=1, le=1e6)
+    max_delay_ns: float = key(50.0, "The range of each delay line; 0 is a phase-only array.", ge=0, le=1e7)
+    rf_chains: int = key(1, "Simultaneous beams, each with its own delays and phases on the whole array. Sharing uses one.", ge=1, le=32)
+    phase_bits: int | None = key(None, "The phase shifters' resolution. Unset, they are continuous.", example=4, ge=1, le=24)
+    delay_step_ps: float = key(0.0, "The delay lines' step; 0 is continuous.", ge=0, le=1e10)
+    phase_error_deg: float = key(0.0, "The standard deviation of each phase shifter's fixed, unknown error.", ge=0, le=360)
+    delay_error_ps: float = key(0.0, "The standard deviation of each delay line's fixed, unknown error.", ge=0, le=1e7)
+    loss_db_per_ns: float = key(0.0, "A delay line's insertion loss.", ge=0, le=100)
+
+
+class Users(Section):
+    layout: Literal["uniform", "clusters", "file", "cities"] = key("uniform", "Where the users are.")
+    count: int | None = key(None, "The number of users K. Unset, it is 64, or one for each row of a file. With a file, a count draws users around its sites by population.", example=64, ge=1, le=100_000)
+    power_dbm: float = key(23.0, "Each user's power budget.", ge=-100, le=100)
+    gain_dbi: float = key(43.2, "Each user's antenna gain.", ge=-50, le=100)
+    center_lat_deg: float | None = key(None, "The users' centre. Unset, it is 0, or the mean of a file's users.", example=48.0, ge=-90, le=90)
+    center_lon_deg: float | None = key(None, "Its longitude.", example=11.0, ge=-180, le=360)
+    radius_km: float | None = key(None, "Users lie within this ground arc of the centre. Unset, it is the coverage radius, and a file keeps all its sites.", example=500.0, gt=0, le=20_016)
+    clusters: int = key(3, "The number of clusters.", "layout = clusters", ge=1, le=100_000)
+    spread_km: float = key(20.0, "The standard deviation, on each axis, around a cluster's centre or a site.", "layout = clusters | file | cities", ge=0, le=5000)
+    file: Path | None = key(None, "Sites as CSV, TSV or GeoJSON.", "layout = file", "sites.csv")
+    columns: tuple[str, ...] | None = key(None, "The file's columns in order, where it has no header.", "layout = file", ["name", "lat", "lon"])
+    encoding: str | None = key(None, _CODE_PAGE, "layout = file", "cp1252")
+
+    @model_validator(mode="after")
+    def _has_centre(self) -> Self:
+        given = (self.center_lat_deg is not None) + (self.center_lon_deg is not None)
+        if given < 2 and (self.layout == "cities" or (given and self.layout == "file")):
+            raise ValueError(f'with layout = "{self.layout}", set both center_lat_deg and center_lon_deg.')
+        return self
+
+
+class Channel(Section):
+    rician_k_db: float = key(10.0, "The Rician factor: inf is no fading, -inf is Rayleigh.", allow_inf_nan=True, ge=float("-inf"))
+    coherence_slots: int = key(1, "Fading is redrawn after this many slots.", ge=1)
+    extra_loss_db: float = key(0.0, "Any other loss or margin.", ge=-100, le=200)
+    atmosphere: Literal["none", "itu"] = key("none", "Gas, cloud, rain and scintillation after ITU-R P.618; needs the itu extra.")
+    exceeded_percent: float = key(1.0, "The share of an average year in which the loss is worse than that used.", "atmosphere = itu", ge=0.001, le=5)
+
+
+class Traffic(Section):
+    kind: Annotated[str, AfterValidator(SOURCES.check)] = key("poisson", "full_buffer, poisson, cbr, on_off, trace, or a name that you registered.")
+    rate_mbps: _Rate | tuple[_Rate, ...] = key(10.0, "Each user's mean rate, or a list with one for each user. A site's own rate goes first.")
+    load_factor: float = key(1.0, "Multiplies every rate, the sites' own included. It does not change a trace.", ge=0, le=1e9)
+    packet_bytes: _Size | Annotated[tuple[_Size, ...], Field(min_length=1)] = key(1500, "One size, or a list of sizes to mix.")
+    packet_shares: tuple[_Share, ...] | None = key(None, "How often each listed size occurs, by count. Unset, equally often.", example=[1.0])
+    on_ms: float = key(20.0, "The mean length of a burst.", "kind = on_off", ge=0.01, le=1e9)
+    off_ms: float = key(80.0, "The mean silence between bursts.", "kind = on_off", ge=0.01, le=1e9)
+    buffer_bytes: int | None = key(None, "A packet that does not fit in its user's buffer is dropped. Unset, there is no limit.", example=1_000_000, ge=1)
+    deadline_ms: float | None = key(None, "A packet is dropped once it can no longer arrive within this latency.", example=100.0, gt=0)
+    file: Path | None = key(None, "A CSV of times and sizes.", _TRACE, "trace.csv")
+    columns: tuple[str, ...] | None = key(None, "The file's columns in order, where it has no header.", _TRACE, ["time_s", "bytes"])
+    encoding: str | None = key(None, _CODE_PAGE, _TRACE, "cp1252")
+    source: Annotated[str, BeforeValidator(str)] | None = key(None, "Keep only this sender's packets, and let every user replay them.", _TRACE, "192.0.2.1")
+    repeat: bool = key(False, "Play the trace again when it ends.", _TRACE)
+    stagger: bool = key(False, "Start each user that replays the trace at a random point in it.", _TRACE)
+    options: dict[str, Any] = key({}, "Free settings for a source that you registered.")
+
+
+class Link(Section):
+    rate_model: Literal["shannon", "dvb_rcs2", "dvb_s2x", "nr"] = key("shannon", "Shannon's rate, or a modem's table of modes.")
+    margin_db: float = key(3.0, "A mode is chosen when the mean SNR is this far above its threshold.", "rate_model = dvb_rcs2 | dvb_s2x | nr", ge=0, le=40)
+    nr_gap_db: float = key(2.0, "NR thresholds are assumed to lie this far above Shannon's.", "rate_model = nr", ge=0, le=20)
+    grants: Literal["instant", "requested"] = key("instant", "With requested, a packet waits a round trip for its grant.")
+    processing_ms: float = key(1.0, "Added to each round trip: a request's, or a retransmission's.", ge=0, le=1e4)
+    payload: Literal["regenerative", "transparent"] = key("regenerative", "With transparent, the receiver and scheduler are at a gateway, over a feeder link.")
+    feeder_elevation_deg: float = key(10.0, "The satellite's elevation at the gateway.", "payload = transparent", ge=0, le=90)
+
+
+class Output(Section):
+    packets: bool = key(False, "Keep one row for each packet.")
+
+
+class UserClass(Section):
+    share: float = key(1.0, "The class's part of the users, relative to the other classes' shares.", gt=0)
+    power_dbm: float | None = key(None, "In place of users.power_dbm.", example=23.0, ge=-100, le=100)
+    gain_dbi: float | None = key(None, "In place of users.gain_dbi.", example=0.0, ge=-50, le=100)
+    traffic: Traffic = Traffic()
+
+
+class Scheme(Section):
+    beam: Literal["rainbow", "hopping", "sharing", "adaptive"] = key("rainbow", "The kind of beam. Unset, it is the one that the scheme's name starts with, if any.")
+    allocator: Annotated[str, AfterValidator(ALLOCATORS.check)] = key("jspa", "jspa, max_channel, proportional_fair, max_weight, or a name that you registered.")
+    power: Literal["water_filling", "equal"] = key("water_filling", "How a user spreads its power over its subcarriers.")
+    admit_within_db: float | None = key(None, "A user competes only where its array gain is within this of the full gain. Unset, everyone competes.", example=10.0, ge=0, le=300)
+    fairness_window_ms: float = key(100.0, "The memory of the mean rates behind proportional fairness.", gt=0)
+    rf_chains: int | None = key(None, "In place of array.rf_chains.", "beam = rainbow | hopping | adaptive", 2, ge=1, le=32)
+    mapping: Annotated[str, AfterValidator(MAPPINGS.check)] = key("lines", "lines, spiral, density (optimised for where the users are likely to be), or a name that you registered.", _RAINBOW)
+    lines: int | None = key(None, "The number of lines. Unset, it follows from the array, the coverage and the delay range.", "beam = rainbow | adaptive", 8, ge=1, le=4096)
+    turns: float = key(3.0, "The spiral's turns.", "mapping = spiral", gt=0, le=4096)
+    starts: int = key(1, "Starting points of the design; the best fit is kept.", _RAINBOW, ge=1, le=1000)
+    beamformer_file: Path | None = key(None, "Delays and phases to use as they are, as `leosim design` writes them.", _RAINBOW, "beamformer.csv")
+    steering: Literal["phase", "delay"] = key("phase", "Phase shifters squint; delay lines do not.", _HOPPING)
+    plan: Annotated[str, AfterValidator(PLANS.check)] = key("round_robin", "round_robin, cell_round_robin, demand, max_weight, file, or a name that you registered.", _HOPPING)
+    targets: Literal["users", "cells"] | None = key(None, "What the beam points at. Unset: cells for cell_round_robin, demand and file; else users.", _HOPPING, "cells")
+    plan_file: Path | None = key(None, "A plan in SNS3's layout.", "plan = file", "plan.txt")
+    dwell_slots: int = key(1, "The length of a dwell, and the unit of a plan file's durations.", _HOPPING, ge=1, le=10**9)
+    guard_us: float = key(0.0, "Nothing is received for this long after the beam moves.", _HOPPING, ge=0)
+    max_revisit_ms: float | None = key(None, "No target waits longer than this for the beam.", "plan = demand | max_weight", 100.0, gt=0, le=1e6)
+    cell_radius_km: float | None = key(None, "From a cell's centre to a corner. Unset, it is the 3 dB footprint's radius at nadir.", _HOPPING, 55.0, ge=0.1, le=5000)
+    separation_beams: float = key(1.5, "Beams that are lit together stay this many 3 dB beamwidths apart.", _HOPPING, ge=0)
+    redesign_ms: float = key(500.0, "How often the beamformer is designed anew.", _ADAPTIVE, gt=0, le=1e9)
+    reconfigure_us: float = key(100.0, "Nothing is received for this long after the beamformer changes.", _ADAPTIVE, ge=0)
+    options: dict[str, Any] = key({}, "Free settings for a plan, mapping or allocator that you registered.")
+
+# fmt: on

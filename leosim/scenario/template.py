@@ -1,0 +1,82 @@
+"""The commented scenario that `leosim init` writes, and the manual's tables of keys."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import tomli_w
+
+from leosim.scenario import sections
+from leosim.scenario.base import Section, choices, note
+from leosim.scenario.explain import NAMED, section_of
+from leosim.scenario.model import Scenario
+
+_INTRO = """\
+# A leosim scenario. Run it with: leosim run THIS_FILE
+# Every key is optional, and is shown at its default. Keys that are commented out are unset by
+# default, or matter only in some settings. Paths are relative to this file.
+"""
+_CLASSES = """\
+# Kinds of user. Under [classes.NAME.traffic], any key of [traffic] can differ for the class.
+# [classes.voice]
+# share = 3
+# gain_dbi = 30
+# traffic = { kind = "cbr", rate_mbps = 0.064, packet_bytes = 160 }
+"""
+_MORE_SCHEMES = """\
+[schemes.hopping]
+beam = "hopping"
+plan = "max_weight"
+allocator = "max_weight"
+"""
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return "{}" if value == {} else tomli_w.dumps({"x": value})[4:].strip()
+
+
+def _keys(section: type[Section]) -> Iterator[tuple[str, Any, str]]:
+    for name, field in section.model_fields.items():
+        if section_of(field.annotation) is None:
+            options = choices(field.annotation) if name != "slots" else []
+            doc = " | ".join(options) + ". " * bool(options) + str(field.description)
+            only = note(field, "only")
+            yield name, field, doc + (f" Only with {only}." if only else "")
+
+
+def _tables() -> dict[str, type[Section]]:
+    inner = {name: section_of(f.annotation) for name, f in Scenario.model_fields.items()}
+    return {name: section for name, section in inner.items() if section}
+
+
+def _commented(section: type[Section]) -> str:
+    lines = []
+    for name, field, doc in _keys(section):
+        lines += textwrap.wrap(doc, 98, initial_indent="# ", subsequent_indent="# ")
+        unset = field.default is None
+        off = unset or note(field, "only") or name == "options"
+        value = _toml(note(field, "example") if unset else field.default)
+        lines += [f"{'# ' if off else ''}{name} = {value}", ""]
+    return "\n".join(lines)
+
+
+def template() -> str:
+    parts = [_INTRO, _commented(Scenario)]
+    parts += [f"[{n}]\n{_commented(s)}" for n, s in _tables().items() if n not in NAMED]
+    first = "# The schemes to compare, under names of your own.\n[schemes.rainbow]\n"
+    return "\n".join([*parts, _CLASSES, first + _commented(sections.Scheme), _MORE_SCHEMES])
+
+
+def reference() -> str:
+    """The keys as Markdown tables."""
+    lines = []
+    for table, section in ({"": Scenario} | _tables()).items():
+        title = f"`[{table}{'.NAME' * (table in NAMED)}]`" if table else "Top level"
+        lines += [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|"]
+        for name, field, doc in _keys(section):
+            default = "unset" if field.default is None else f"`{_toml(field.default)}`"
+            lines.append(f"| `{name}` | {default} | {doc.replace(' | ', ' / ')} |")
+        lines.append("")
+    return "\n".join(lines)
