@@ -1,0 +1,262 @@
+"""The commands. Each calls the library and shows what comes back."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import leosim
+from leosim.cli.options import (
+    ScenarioArgument,
+    SchemeName,
+    Seed,
+    Settings,
+    fresh_folder,
+    load,
+    overrides,
+    varied,
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_SHOWN_FAILURES = 10
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"leosim {leosim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate a LEO satellite's uplink: beam hopping against rainbow beams."""
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument = "demo",
+    settings: Settings = None,
+    seed: Seed = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A new folder. Default: one under results/.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace an earlier run in --out.")
+    ] = False,
+    threads: Annotated[
+        int | None, Option(help="Schemes at once. Default: one for each core.")
+    ] = None,
+) -> None:
+    """Run a scenario, and save its tables and report."""
+    loaded = load(scenario, settings, seed)
+    from leosim.cli.display import print_summary, progress_bar
+    from leosim.results.files import check_free
+
+    check_free(out or fresh_folder(Path(scenario).stem), overwrite)
+    with progress_bar("Slots") as progress:
+        results = leosim.run(loaded, threads=threads, progress=progress)
+    if results.manifest["start"]:
+        print(f"{results.manifest['satellite']}, from {results.manifest['start']}")
+    print_summary(results.summary)
+    for name, rows in results.classes.groupby("class", sort=False) if loaded.classes else ():
+        print_summary(rows, f"Class {name}: {rows.users.iloc[0]} users")
+    folder = results.save(out or fresh_folder(Path(scenario).stem), overwrite=overwrite)
+    print(f"\nSaved in {folder}. Open {folder / 'report.html'}")
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path, Option(metavar="DIR", help="A new folder, or this sweep's own, to resume.")
+    ],
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=V1,V2", help="A key and its values. Several multiply."),
+    ] = None,
+    settings: Settings = None,
+    seed: Seed = None,
+    replications: Annotated[int, Option(help="Runs at each point, with seeds counting up.")] = 1,
+    jobs: Annotated[int | None, Option(help="Local processes. Default: one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Run every combination of some keys' values, with replications."""
+    from leosim.cli.display import print_table, progress_bar
+    from leosim.results.labels import show
+
+    try:
+        with progress_bar("Runs") as progress:
+            done = leosim.sweep(
+                scenario, varied(vary), overrides=overrides(settings, seed), replications=replications,
+                jobs=jobs, scheduler=scheduler, out=out, progress=progress,
+            )  # fmt: skip
+    except KeyboardInterrupt:
+        typer.echo("Stopped. The finished runs are kept: the same command resumes.", err=True)
+        raise typer.Exit(130) from None
+    if len(done.table):
+        header = [*done.keys, "scheme", "Throughput (Mbit/s)", "95% from", "to"]
+        rows = [
+            [*row[:-4], *(show("", x) for x in row[-4:-1])]
+            for row in done.means().itertuples(index=False)
+        ]
+        print_table([header, *rows], left=len(done.keys) + 1)
+    print(f"\nSaved in {out}. Open {out / 'report.html'}")
+    for failure in done.failures.head(_SHOWN_FAILURES).to_dict("records"):
+        error = failure.pop("error")
+        typer.echo(
+            f"Failed at {', '.join(f'{k}={v}' for k, v in failure.items())}: {error}", err=True
+        )
+    if len(done.failures):
+        raise typer.Exit(1 if len(done.table) else 2)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's or a sweep's folder.")],
+) -> None:
+    """Build report.html again from a folder's tables."""
+    print(f"Wrote {leosim.write_report(folder)}")
+
+
+@app.command()
+def scenarios() -> None:
+    """List the scenarios that come with leosim."""
+    from leosim.scenario import shipped_scenarios
+
+    for name, path in shipped_scenarios().items():
+        print(f"{name:<18}{tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
+
+
+@app.command()
+def init(
+    file: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml"),
+) -> None:
+    """Write a scenario with every key and a comment on each."""
+    from leosim.results.files import write_new
+    from leosim.scenario.template import template
+
+    path = write_new(file / "scenario.toml" if file.is_dir() else file, template())
+    print(f"Wrote {path}. Run it with: leosim run {path}")
+
+
+@app.command()
+def design(
+    scenario: ScenarioArgument = "demo",
+    settings: Settings = None,
+    seed: Seed = None,
+    scheme: SchemeName = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A new folder. Default: one under results/.")
+    ] = None,
+) -> None:
+    """Design a rainbow: its delays and phases as CSV, its pattern and its footprints."""
+    from leosim.cli.display import progress_bar
+    from leosim.results.files import check_free
+
+    loaded, out = (
+        load(scenario, settings, seed),
+        out or fresh_folder(f"{Path(scenario).stem}-design"),
+    )
+    check_free(out)
+    with progress_bar("Designing"):
+        beamformer = leosim.design_beamformer(loaded, scheme)
+    for number, chain in enumerate(beamformer.chains):
+        fit = f", fit {chain.fit:.3f}" if beamformer.pattern.wanted_u.notna().any() else ""
+        print(f"Chain {number}: delays up to {chain.delays_s.max() * 1e9:.2f} ns{fit}")
+    beamformer.save(out)
+    print(
+        f'Saved in {out}. To use it in a scheme: beamformer_file = "{(out / "beamformer.csv").as_posix()}"'
+    )
+
+
+@app.command()
+def plan(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, Option(metavar="FILE", help="A new file.")],
+    settings: Settings = None,
+    seed: Seed = None,
+    scheme: SchemeName = None,
+) -> None:
+    """Export one period of a hopping plan in SNS3's layout."""
+    print(f"Wrote {leosim.export_plan(load(scenario, settings, seed), out, scheme)}")
+
+
+@app.command()
+def passes(
+    file: Annotated[Path, Argument(help="A TLE, 3LE or OMM file.")],
+    lat: Annotated[float, Option(help="Degrees north.")],
+    lon: Annotated[float, Option(help="Degrees east.")],
+    start: Annotated[str | None, Option(help="ISO 8601. Default: the file's median epoch.")] = None,
+    hours: Annotated[
+        float | None, Option(help="Default: 24, or 1 for more than 500 satellites.")
+    ] = None,
+    radius_km: Annotated[float, Option(help="The coverage radius.")] = 500.0,
+    satellite: Annotated[str | None, Option(help="Only this name or catalogue number.")] = None,
+) -> None:
+    """List the passes that cover a place."""
+    from leosim.cli.display import print_table
+
+    found = leosim.find_passes(
+        file, lat, lon, start=start, hours=hours, radius_km=radius_km, satellite=satellite
+    )
+    span = f"in the {found.attrs['hours']:g} h from {found.attrs['start']}"
+    if found.empty:
+        print(f"No pass {span}. Raise --hours or --radius-km.")
+        return
+    rows = [
+        [
+            *(
+                row.satellite,
+                row.number,
+                f"{row.start:%Y-%m-%dT%H:%M:%SZ}",
+                f"{row.duration_s:.0f}",
+            ),
+            *(
+                f"{row.min_distance_km:.0f}",
+                f"{row.max_elevation_deg:.0f}",
+                "under way" * row.under_way,
+            ),
+        ]
+        for row in found.itertuples()
+    ]
+    print_table(
+        [["Satellite", "Number", "Start", "Length (s)", "Nearest (km)", "Elev. (°)", ""], *rows],
+        left=3,
+    )
+    print(
+        f"\n{len(found):,} passes {span}. Paste a number into orbit.satellite, and its start into orbit.start."
+    )
+
+
+@app.command()
+def budget(
+    scenario: ScenarioArgument = "demo",
+    settings: Settings = None,
+    elevation: Annotated[
+        float | None, Option(help="Put the edge at this elevation, in degrees.")
+    ] = None,
+) -> None:
+    """Show the link budget at nadir and at the edge, with Doppler and delay."""
+    from leosim.cli.display import print_table
+
+    loaded = load(scenario, settings)
+    for name in loaded.classes or [""]:
+        table = leosim.link_budget(loaded, elevation_deg=elevation, user_class=name or None)
+        rows = [
+            [line, unit, f"{nadir:,.2f}", f"{edge:,.2f}"]
+            for line, unit, nadir, edge in table.itertuples()
+        ]
+        print_table([["", "", "Nadir", "Edge"], *rows], name and f"Class {name}", left=2)

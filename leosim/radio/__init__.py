@@ -1,0 +1,1 @@
+"""Beams, mappings, time plans, allocators, the channel and the link."""

@@ -1,0 +1,111 @@
+"""Beams that hop between targets as a time plan says."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from leosim.core.steering import hopping_gain
+from leosim.errors import LeosimError
+from leosim.radio import plans  # noqa: F401  (registers the built-in plans)
+from leosim.radio.beams import Beam
+from leosim.radio.targets import Dwell, PlanContext, uses_cells
+from leosim.radio.uplink import Uplink
+from leosim.readers.plans import PlanLine, read_plan
+from leosim.registry import PLANS
+
+_CACHE_BYTES = 128 * 2**20
+
+
+class Hopping(Beam):
+    def __init__(self, uplink: Uplink) -> None:
+        super().__init__(uplink)
+        self.context = PlanContext(uplink)
+        self._plan = PLANS.entries[uplink.scheme.plan]
+        self._dwells: Iterator[Dwell] = iter(())
+        self._by_delay = uplink.scheme.steering == "delay"
+        self._exact = uplink.payload.steers_exactly(self._by_delay)
+        self._cache: dict[tuple[int, tuple[float, float]], np.ndarray] = {}
+        self._cached_at = -1
+
+    def steer(self, slot: int) -> int:
+        context, scheme = self.context, self.uplink.scheme
+        context.sync(slot)
+        if len(context.targets) == 0:
+            return 1
+        dwell = next(self._dwells, None)
+        if dwell is None:
+            self._dwells = iter(self._plan(context))
+            dwell = next(self._dwells, None)
+        targets = self._checked(dwell)
+        if set(targets) == set(context.lit):
+            targets = context.lit
+        else:
+            self.changed(slot, scheme.guard_us / 1e6)
+        context.record(targets)
+        assert dwell is not None
+        return int(dwell.length) * scheme.dwell_slots
+
+    def _checked(self, dwell: Dwell | None) -> tuple[int, ...]:
+        context = self.context
+        if isinstance(dwell, Dwell) and dwell.length >= 1 and hasattr(dwell.targets, "__len__"):
+            targets = tuple(map(int, dwell.targets))
+            if len(set(targets)) == len(targets) <= context.chains and all(
+                map(context.exists, targets)
+            ):
+                return targets
+        raise LeosimError(
+            f"The plan '{context.scheme.plan}' gave {dwell!r} at slot {context.slot}. It must give "
+            f"a Dwell with a list of up to {context.chains} different targets from "
+            "context.targets, and a length of 1 or more."
+        )
+
+    def _directions(self) -> list[tuple[float, float] | None]:
+        """Where each chain points now; None for one that is dark."""
+        context = self.context
+        context.sync(context.slot)
+        return [*map(context.direction, context.lit), *[None] * (context.chains - len(context.lit))]
+
+    def _weights(self, chain: int, direction: tuple[float, float] | None) -> np.ndarray:
+        payload = self.uplink.payload
+        if direction is None:
+            return np.zeros((payload.tones, *payload.shape), complex)
+        return payload.weights(payload.steer(*direction, self._by_delay), chain, self._by_delay)
+
+    def weights(self) -> list[np.ndarray]:
+        return [self._weights(*beam) for beam in enumerate(self._directions())]
+
+    def gains(self) -> list[np.ndarray]:
+        if self._cached_at != self.uplink.updates:
+            self._cache, self._cached_at = {}, self.uplink.updates
+        return [self._gain(*beam) for beam in enumerate(self._directions())]
+
+    def _gain(self, chain: int, direction: tuple[float, float] | None) -> np.ndarray:
+        payload, sight = self.uplink.payload, self.uplink.sight
+        if direction is None:
+            return np.zeros((payload.tones, len(sight.users)))
+        if self._exact:
+            return hopping_gain(
+                direction, not self._by_delay, payload.shape, payload.ratios, sight.u, sight.v
+            )
+        # Flawed hardware has no closed form, so its gains are worth keeping until the next refresh.
+        gain = self._cache.get((chain, direction))
+        if gain is None:
+            gain = self.gain_of(self._weights(chain, direction))
+            if (len(self._cache) + 1) * gain.nbytes <= _CACHE_BYTES:
+                self._cache[chain, direction] = gain
+        return gain
+
+
+def one_period(uplink: Uplink) -> list[PlanLine]:
+    """One period of the scheme's plan for the present view, as the lines of a plan file."""
+    scheme, context = uplink.scheme, PlanContext(uplink)
+    context.sync(0)
+    if scheme.plan == "file":
+        assert scheme.plan_file is not None
+        return read_plan(scheme.plan_file, uplink.chains)
+    first, lines = 0 if uses_cells(scheme) else 1, list[PlanLine]()
+    for count, dwell in enumerate(PLANS.entries[scheme.plan](context)):
+        if scheme.plan == "max_weight" or count > 100 * len(context.targets) + 10_000:
+            raise LeosimError(f"The plan '{scheme.plan}' has no period, so it cannot be exported.")
+        lines.append(PlanLine(dwell.length, tuple(int(target) + first for target in dwell.targets)))
+    return lines

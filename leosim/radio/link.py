@@ -1,0 +1,61 @@
+"""The mean link budget, and the delays of a link."""
+
+import numpy as np
+
+from leosim.constants import BOLTZMANN_J_K, LIGHT_M_S
+from leosim.radio.atmosphere import Atmosphere
+from leosim.radio.modes import modes_of
+from leosim.radio.payload import Payload
+from leosim.scenario import Scenario
+from leosim.space.earth import arc_at_elevation_m, slant
+from leosim.space.users import Users
+from leosim.space.view import Look
+
+
+def free_space_loss_db(range_m: np.ndarray, freq_hz: float) -> np.ndarray:
+    return 20 * np.log10(4 * np.pi * range_m * freq_hz / LIGHT_M_S)
+
+
+def scan_loss_db(scenario: Scenario, sin_off_nadir: np.ndarray) -> np.ndarray:
+    exponent = scenario.array.element_exponent * (scenario.array.element_pattern == "cosine")
+    return -5 * exponent * np.log10(np.maximum(1 - sin_off_nadir**2, 1e-12))
+
+
+def delays_s(scenario: Scenario, range_m: np.ndarray, altitude_m: float) -> dict[str, np.ndarray]:
+    """One way; a round trip with processing; and how long a packet waits for its grant."""
+    link, feeder_m = scenario.link, 0.0
+    if link.payload == "transparent":
+        feeder_m = slant(altitude_m, arc_at_elevation_m(altitude_m, link.feeder_elevation_deg))[0]
+    one_way_s = (range_m + feeder_m) / LIGHT_M_S
+    round_trip_s = 2 * one_way_s + link.processing_ms / 1e3
+    request_s = round_trip_s * (link.grants == "requested")
+    return {"one_way_s": one_way_s, "round_trip_s": round_trip_s, "request_s": request_s}
+
+
+class Link:
+    """Everything between a user's amplifier and the array's gain."""
+
+    def __init__(self, scenario: Scenario, payload: Payload, users: Users) -> None:
+        self._scenario, self._center_hz = scenario, payload.center_hz
+        array, channel = scenario.array, scenario.channel
+        noise_w = payload.elements * BOLTZMANN_J_K * array.noise_temperature_k * payload.spacing_hz
+        self._fixed_db = (
+            users.gain_dbi + array.element_gain_dbi - channel.extra_loss_db - 10 * np.log10(noise_w)
+        )
+        self._atmosphere = None
+        if channel.atmosphere == "itu":
+            site = users.lat_deg, users.lon_deg, users.gain_dbi
+            self._atmosphere = Atmosphere(*site, payload.center_hz, channel.exceeded_percent)
+        self.modes = modes_of(scenario.link)
+        #: The share of the mean power that is not line of sight.
+        self.scattered = (
+            0.0 if channel.rician_k_db > 300 else 1 / (1 + 10 ** (channel.rician_k_db / 10))
+        )
+
+    def snr_per_gain(self, users: np.ndarray, look: Look) -> np.ndarray:
+        """The mean SNR on the centre subcarrier, per watt and per unit of array gain |wᴴ a|²."""
+        snr_db = self._fixed_db[users] - free_space_loss_db(look.range_m, self._center_hz)
+        snr_db -= scan_loss_db(self._scenario, np.hypot(look.u, look.v))
+        if self._atmosphere:
+            snr_db -= self._atmosphere.loss_db(users, look.sin_elevation)
+        return 10 ** (snr_db / 10)

@@ -1,0 +1,57 @@
+"""Frequency-to-direction mappings for the fixed rainbow.
+
+A mapping is a function of a MappingContext that returns (u, v): the direction wanted at each
+`position` along its path, from 0 to 1. One RF chain spreads the whole path over the band. With R
+chains each takes one R-th of it, so that at any frequency they look at different places.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from leosim.constants import BEAMWIDTH_UV
+from leosim.radio.payload import Payload
+from leosim.registry import register_mapping
+from leosim.scenario.sections import Scheme
+
+
+@dataclass(frozen=True, eq=False)
+class MappingContext:
+    position: np.ndarray  #: t, one for each subcarrier.
+    radius: float  #: ρ, the coverage radius in the UV plane.
+    lines: int  #: The scheme's number of lines, or the default.
+    scheme: Scheme
+
+
+def default_lines(payload: Payload, radius: float, chains: int) -> int:
+    """Enough lines to be at most a 3 dB beamwidth apart from edge to edge, if the delays allow.
+
+    Sweeping u n times across the band B takes a delay of ⌈ρ (nx − 1)⌉ n / B across the array.
+    """
+    nx, ny = payload.shape
+    wanted = math.ceil(2 * radius * ny / BEAMWIDTH_UV) + 1
+    reach = (
+        payload.hardware.max_delay_s * payload.bandwidth_hz / max(math.ceil(radius * (nx - 1)), 1)
+    )
+    per_chain = min(math.ceil(wanted / chains), int(reach + 1e-9), payload.tones // nx)
+    return chains * max(per_chain, 1)
+
+
+@register_mapping("lines")
+def lines(context: MappingContext) -> tuple[np.ndarray, np.ndarray]:
+    """The paper's mapping II. All lines run the same way: alternating ones fit far worse."""
+    t, radius = context.position, context.radius
+    return radius * (2 * (context.lines * t % 1) - 1), radius * (2 * t - 1)
+
+
+@register_mapping("spiral")
+def spiral(context: MappingContext) -> tuple[np.ndarray, np.ndarray]:
+    """The paper's mapping I, with equal bandwidth for equal areas."""
+    reach = np.sqrt(context.position)
+    angle = 2 * np.pi * context.scheme.turns * reach
+    return context.radius * reach * np.cos(angle), context.radius * reach * np.sin(angle)
+
+
+# A rainbow for a user density starts from the lines, and is then optimised.
+register_mapping("density")(lines)

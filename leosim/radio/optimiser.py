@@ -1,0 +1,90 @@
+"""Searches for the beamformer that best serves given users.
+
+The rate has many local optima, so the search starts from several designs: those it is handed, the
+best plain beam, and rainbows whose path runs through the users. It improves them all a little,
+drops the worse ones, and goes on with the rest. The effort is counted in steps, never in seconds,
+so the result is the same on any machine.
+"""
+
+import numpy as np
+
+from leosim.core.design import RainbowDesign, fit_mapping, start_alpha
+from leosim.radio.payload import Payload
+from leosim.radio.rating import Drop, Rated, Rater
+from leosim.radio.uplink import Sight, beam_scores
+from leosim.scenario.sections import Scheme
+
+_PATHS = 6
+#: Each stage: how many designs stay in, and the rounds of allocation and tuning that each gets.
+_STAGES = ((5, 1), (2, 2), (1, 5))
+_ITERATIONS = 12
+_BEAMS_TRIED = 256
+
+
+class Optimiser:
+    def __init__(
+        self,
+        payload: Payload,
+        scheme: Scheme,
+        chains: int,
+        drops: list[Drop],
+        fair: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self.rater = Rater(payload, scheme, chains, drops, fair)
+        self._payload, self._rng = payload, rng
+        sight = Sight(*map(np.concatenate, zip(*(drop.sight for drop in drops), strict=True)))
+        # The sum rate wants bandwidth in proportion to SNR; fairness, in proportion to demand.
+        demand = np.concatenate([drop.demand for drop in drops])
+        shares = demand if fair else sight.snr_per_gain * sight.power_w
+        # Each chain starts on its own strip of users, along the axis that separates them best.
+        axis = (
+            sight.u
+            if sight.u.std() * payload.shape[0] > sight.v.std() * payload.shape[1]
+            else sight.v
+        )
+        strips = np.array_split(np.argsort(axis, kind="stable"), chains)
+        self._strips = [
+            (sight.take(rows), shares[rows])
+            for rows in (s if len(s) else strips[0] for s in strips)
+        ]
+
+    def best(self, starts: list[list[RainbowDesign]]) -> list[RainbowDesign]:
+        return self.search(starts).designs
+
+    def search(self, starts: list[list[RainbowDesign]]) -> Rated:
+        """The best design met, which is never worse than any of the `starts`."""
+        starts = [*starts, [self._plain_beam(sight) for sight, _ in self._strips]]
+        starts += [
+            [self._path(*strip, attempt) for strip in self._strips] for attempt in range(_PATHS)
+        ]
+        field = [self.rater.rate(designs) for designs in starts]
+        best = max(field, key=lambda rated: rated.score)
+        for kept, rounds in _STAGES:
+            field = sorted(field, key=lambda rated: -rated.score)[:kept]
+            for _ in range(rounds):
+                field = [self.rater.improve(rated, _ITERATIONS) for rated in field]
+                best = max(best, *field, key=lambda rated: rated.score)
+        return best
+
+    def _plain_beam(self, sight: Sight) -> RainbowDesign:
+        tried = sight.take(np.arange(0, len(sight.u), len(sight.u) // _BEAMS_TRIED + 1))
+        ones = np.ones(len(sight.u))
+        at = beam_scores(
+            self._payload, (tried.u, tried.v), sight, ones, ones * np.inf, 0.0
+        ).argmax()
+        return self._payload.steer(tried.u[at], tried.v[at], by_delay=False)
+
+    def _path(self, sight: Sight, shares: np.ndarray, attempt: int) -> RainbowDesign:
+        """Order the users along parallel lines, give each a block of subcarriers, and fit that."""
+        payload, rng = self._payload, self._rng
+        x, y = sight.u / payload.beamwidths[0], sight.v / payload.beamwidths[1]
+        angle = attempt * np.pi / 2 if attempt < 2 else rng.uniform(0, 2 * np.pi)
+        along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+        pitch = 1.0 if attempt < 2 else rng.uniform(0.7, 2.0)  # In beamwidths.
+        order = np.lexsort((along, np.floor((across - across.min()) / pitch)))
+        edges = np.cumsum(shares[order]) / shares.sum()
+        user = order[np.searchsorted(edges, (np.arange(payload.tones) + 0.5) / payload.tones)]
+        u, v = sight.u[user], sight.v[user]
+        alpha = start_alpha(payload.search, u, v, payload.shape, (0.5, 0.5, 0.5))
+        return fit_mapping(payload.search, u, v, payload.shape, alpha, tolerance=5e-3)

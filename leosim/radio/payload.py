@@ -1,0 +1,104 @@
+"""The satellite's receiver: its band, its array, and the flaws of its hardware."""
+
+from functools import cached_property
+
+import numpy as np
+
+from leosim.constants import BEAMWIDTH_UV
+from leosim.core.design import DelaySearch, Hardware, RainbowDesign
+from leosim.core.gain import element_weights, fill_snr
+from leosim.scenario import Scenario
+from leosim.scenario.sections import Scheme
+from leosim.scenario.streams import Stream, generator
+
+
+class Payload:
+    def __init__(self, scenario: Scenario) -> None:
+        band, array = scenario.band, scenario.array
+        self._seed, self._array = scenario.seed, array
+        self.center_hz, self.bandwidth_hz = band.center_ghz * 1e9, band.bandwidth_mhz * 1e6
+        self.tones = band.subcarriers
+        self.spacing_hz = self.bandwidth_hz / self.tones
+        self.freqs_hz = (
+            self.center_hz + (np.arange(self.tones) - (self.tones - 1) / 2) * self.spacing_hz
+        )
+        self.ratios = self.freqs_hz / self.center_hz
+        self.tone_scale = self.ratios**-2  #: Free-space gain, relative to the centre frequency's.
+        self.shape = array.nx, array.ny
+        self.elements = array.nx * array.ny
+        self.beamwidths = BEAMWIDTH_UV / array.nx, BEAMWIDTH_UV / array.ny
+        self.hardware = Hardware(
+            max_delay_s=array.max_delay_ns / 1e9,
+            delay_step_s=array.delay_step_ps / 1e12,
+            phase_levels=2**array.phase_bits if array.phase_bits else 0,
+            loss_db_per_s=array.loss_db_per_ns * 1e9,
+        )
+
+    @cached_property
+    def search(self) -> DelaySearch:
+        return DelaySearch(self.freqs_hz, self.center_hz, self.hardware)
+
+    def least_gain(self, scheme: Scheme) -> float:
+        """The array gain below which the scheme keeps a user silent."""
+        within_db = np.inf if scheme.admit_within_db is None else scheme.admit_within_db
+        return float(self.elements**2 * 10 ** (-within_db / 10) * (1 - 1e-9))
+
+    def snr(
+        self, gains: list[np.ndarray], snr_per_gain: np.ndarray, least_gain: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From each chain's gains (M, K) to the SNR per watt (R, M, K): as admitted, and as heard.
+
+        A user who is not admitted on one chain can still interfere on it through another.
+        """
+
+        def scaled(least: float) -> np.ndarray:
+            out = np.empty((len(gains), *gains[0].shape))
+            for chain, gain in enumerate(gains):
+                fill_snr(gain, snr_per_gain, self.tone_scale, least, out[chain])
+            return out
+
+        admitted = scaled(least_gain)
+        return admitted, scaled(0.0) if least_gain and len(gains) > 1 else admitted
+
+    def weights(self, design: RainbowDesign, chain: int, has_delays: bool = True) -> np.ndarray:
+        """The weights (M, nx, ny) that the hardware really applies, random errors included."""
+        phase_error, delay_error = generator(self._seed, Stream.HARDWARE, chain).normal(
+            size=(2, *self.shape)
+        )
+        return element_weights(
+            design.delays_s + has_delays * delay_error * self._array.delay_error_ps / 1e12,
+            design.phases_rad + phase_error * np.radians(self._array.phase_error_deg),
+            self.hardware.amplitudes(design.delays_s),
+            self.freqs_hz,
+        )
+
+    def snap_phases(self, phases_rad: np.ndarray) -> np.ndarray:
+        """The phase shifters' best steps. A common phase is free, so it is searched too."""
+        if not self.hardware.phase_levels:
+            return phases_rad % (2 * np.pi)
+        step = 2 * np.pi / self.hardware.phase_levels
+        tried = step * np.rint(phases_rad / step + np.arange(16)[:, None, None] / 16)
+        best = np.abs(np.exp(1j * (tried - phases_rad)).sum(axis=(1, 2))).argmax()
+        return tried[best] % (2 * np.pi)
+
+    def steer(self, u: float, v: float, by_delay: bool) -> RainbowDesign:
+        """One plain beam. Phase shifters make up whatever the delay lines cannot."""
+        i, j = np.indices(self.shape)
+        wanted_s = (i * u + j * v) / (2 * self.center_hz)
+        wanted_s -= wanted_s.min()
+        reach_s, step_s = by_delay * self.hardware.max_delay_s, self.hardware.delay_step_s
+        delays_s = np.minimum(wanted_s, reach_s)
+        if step_s:
+            delays_s = step_s * np.minimum(np.rint(delays_s / step_s), int(reach_s / step_s + 1e-9))
+        return RainbowDesign(
+            delays_s, self.snap_phases(2 * np.pi * self.center_hz * (delays_s - wanted_s))
+        )
+
+    def steers_exactly(self, by_delay: bool) -> bool:
+        """Whether a hopping beam has its closed form on this hardware."""
+        array, hardware = self._array, self.hardware
+        if array.phase_bits or array.phase_error_deg:
+            return False
+        flawed = hardware.delay_step_s or hardware.loss_db_per_s or array.delay_error_ps
+        needed_s = np.hypot(array.nx - 1, array.ny - 1) / (2 * self.center_hz)
+        return not by_delay or (not flawed and hardware.max_delay_s >= needed_s)

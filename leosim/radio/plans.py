@@ -1,0 +1,145 @@
+"""Hopping time plans.
+
+A plan is a function of a PlanContext that returns or yields Dwells. When they run out it is called
+again, so a periodic plan gives one period, and a dynamic plan one dwell (or yields for ever). It is
+called only while some target is in view.
+"""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from leosim.errors import LeosimError, warn
+from leosim.radio.targets import Dwell, PlanContext, uses_cells
+from leosim.readers.plans import read_plan
+from leosim.registry import register_plan
+
+#: A demand plan's period, in dwells: this many for each target, or the least, whichever is more.
+_DWELLS_PER_TARGET, _LEAST_PERIOD = 8, 128
+#: Max-weight scores this many targets, those with the longest backlogs.
+_CANDIDATES = 128
+
+
+def _groups(context: PlanContext) -> list[list[int]]:
+    """Rows of targets that can be lit together, with every target in some group."""
+    count = len(context.targets)
+    if context.chains == 1:
+        return [[row] for row in range(count)]
+    groups, turns = [], np.zeros(count)
+    while turns.min() == 0:
+        group, free = list[int](), np.ones(count, bool)
+        while len(group) < context.chains and free.any():
+            group.append(int(np.where(free, turns, np.inf).argmin()))
+            free &= context.apart_from(group[-1])
+        turns[group] += 1
+        groups.append(group)
+    return groups
+
+
+def _while_in_view(context: PlanContext, period: list[list[int]]) -> Iterator[Dwell]:
+    for targets in period:
+        if remaining := [target for target in targets if context.in_view(target)]:
+            yield Dwell(remaining)
+
+
+def _most_urgent(slack: np.ndarray) -> int | None:
+    """Given the dwells that each can still wait, the one that must go now so that none is late."""
+    order = np.argsort(slack, kind="stable")
+    return int(order[0]) if (slack[order] <= np.arange(len(order))).any() else None
+
+
+def _slack(context: PlanContext, waited_s: np.ndarray) -> np.ndarray:
+    bound_s = (context.scheme.max_revisit_ms or np.inf) / 1e3
+    return np.floor((bound_s - waited_s) / context.dwell_s + 1e-9)
+
+
+@register_plan("round_robin")
+@register_plan("cell_round_robin")
+def round_robin(context: PlanContext) -> Iterator[Dwell]:
+    """Each target in turn, whatever its backlog. Empty cells are passed over."""
+    return _while_in_view(context, [context.targets[rows].tolist() for rows in _groups(context)])
+
+
+@register_plan("demand")
+def proportional_to_demand(context: PlanContext) -> Iterator[Dwell]:
+    """Dwells in proportion to offered load, evenly spread, and at least one in each period."""
+    groups, waited_s = _groups(context), context.waited_s
+    longest = _slack(context, np.zeros(1))[0]
+    if longest < len(groups):
+        warn(
+            f"max_revisit_ms = {context.scheme.max_revisit_ms:g} is too short to visit every "
+            "target, so the demand plan runs as a round robin. Raise it, or use larger cells."
+        )
+    length = int(min(longest, max(_DWELLS_PER_TARGET * len(groups), _LEAST_PERIOD)))
+    # The Sainte-Laguë method, from one dwell each.
+    demand, counts = [context.demand_bps[rows].max() + 1e-9 for rows in groups], [1] * len(groups)
+    claims = sorted((-load / 1.5, at) for at, load in enumerate(demand))
+    for _ in range(length - len(groups)):
+        at = claims[0][1]
+        counts[at] += 1
+        heapq.heapreplace(claims, (-demand[at] / (counts[at] + 0.5), at))
+    ideal = [
+        ((turn + (at + 0.5) / len(groups)) / n, at)
+        for at, n in enumerate(counts)
+        for turn in range(n)
+    ]
+    order = [at for _, at in sorted(ideal)]
+    # A period differs from the last when the view has changed: bring forward whoever would be late.
+    slack = _slack(context, np.array([waited_s[rows].max() for rows in groups]))
+    for step in range(len(order)):
+        urgent = _most_urgent(slack - step)
+        if urgent is not None and order[step] != urgent and slack[order[step]] != slack[urgent]:
+            order.insert(step, order.pop(order.index(urgent, step)))
+        slack[order[step]] = np.inf
+    return _while_in_view(context, [context.targets[groups[at]].tolist() for at in order])
+
+
+@register_plan("max_weight")
+def max_weight(context: PlanContext) -> Iterator[Dwell]:
+    """The beam that serves the most backlog-weighted bits, counting everyone under it."""
+    backlog, scheme = context.backlog_bits, context.scheme
+    rows = np.flatnonzero(backlog)
+    if len(rows) == 0:
+        yield Dwell(context.lit)
+        return
+    score = np.zeros(len(backlog))
+    tried = rows if len(rows) <= _CANDIDATES else np.argsort(-backlog, kind="stable")[:_CANDIDATES]
+    score[tried] = context.weighted_rates(tried) + 1e-300
+    if scheme.guard_us and len(context.lit) == 1:  # Staying put costs no guard time.
+        score[context.targets == context.lit[0]] /= 1 - scheme.guard_us / 1e6 / context.dwell_s
+    if scheme.max_revisit_ms is not None:
+        urgent = _most_urgent(
+            _slack(context, np.minimum(context.waited_s, context.unserved_s)[rows])
+        )
+        if urgent is not None:
+            score[rows[urgent]] = np.inf
+    chosen = [int(score.argmax())]
+    while len(chosen) < context.chains:
+        score[~context.apart_from(chosen[-1])] = 0
+        if not score.any():
+            break
+        chosen.append(int(score.argmax()))
+    yield Dwell(context.targets[chosen].tolist())
+
+
+@register_plan("file")
+def from_file(context: PlanContext) -> Iterator[Dwell]:
+    """The file's lines in order, for ever, whether or not anyone is in a lit cell."""
+    path, first = context.scheme.plan_file, 0 if uses_cells(context.scheme) else 1
+    assert path is not None
+    lines = read_plan(path, context.chains)
+    period = [Dwell([cell - first for cell in line.cells], line.duration) for line in lines]
+    lit = {target for dwell in period for target in dwell.targets}
+    if not all(map(context.exists, lit)):
+        raise LeosimError(
+            f"{path}: there is no user {max(lit) + 1}. Raise users.count, or mend the plan."
+        )
+    if not lit.issuperset(context.targets.tolist()):
+        missed = sorted(set(context.targets.tolist()) - lit)
+        warn(
+            f"{path}: the plan never lights {len(missed)} of the {len(context.targets)} targets "
+            f"that have users in view at first, such as {missed[0] + first}."
+        )
+    while True:
+        yield from period

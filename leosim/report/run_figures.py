@@ -1,0 +1,172 @@
+"""The figures of one run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from leosim.report.style import add_legend, log_axis, new_figure, scheme_colors
+from leosim.results.labels import LABELS
+from leosim.results.record import Record
+
+_POINTS_IN_TIME = 100
+_WIDE = (5.0, 3.0)
+
+
+def run_figures(run: Record) -> Iterator[tuple[str, str, Figure]]:
+    """Each figure, after its heading and its caption."""
+    colors = scheme_colors(run.summary.scheme)
+    caption = "The dashed circle is the coverage half-way through the run."
+    yield "The pass and its users", caption, _pass(run)
+    width = int(run.slots.slot.max()) // _POINTS_IN_TIME + 1
+    caption = f"Each point is the mean of {width:,} slot{'s' * (width > 1)}."
+    caption += " The warm-up is shaded." * bool(run.slots.warmup.any())
+    yield "Throughput and active users over time", caption, _over_time(run, width, colors)
+    if run.latency.delivered.any():
+        caption = "Shares are of all packets that arrived, so a curve on the left ends at the share delivered."
+        yield "Latency distribution", caption, _latency(run, colors)
+    yield "Per-user fairness", "Users who were never in view are left out.", _fairness(run, colors)
+
+
+def _pass(run: Record) -> Figure:
+    figure, (ground, seen) = new_figure(1, 2, (5.0, 3.8))
+    users, track = run.users[run.users.scheme == run.summary.scheme.iloc[0]], run.track
+    state = np.where(users.in_view_s > 0, "in view", "never in view")
+    radius_km, middle = run.settings["orbit"]["coverage_radius_km"], track.iloc[len(track) // 2]
+    palette = {"in view": "#332288", "never in view": "0.7"}
+    sns.scatterplot(
+        users, x="east_km", y="north_km", hue=state, palette=palette, s=14, linewidth=0, ax=ground
+    )
+    ground.plot(track.east_km, track.north_km, color="#D55E00", label="ground track")
+    ground.plot(
+        *track[["east_km", "north_km"]].iloc[-1],
+        "*",
+        color="#D55E00",
+        markersize=9,
+        label="satellite at the end",
+    )
+    ground.add_patch(
+        Circle(
+            (middle.east_km, middle.north_km), radius_km, fill=False, color="0.3", linestyle="--"
+        )
+    )
+    ground.set(xlabel="East of the users' centre (km)", ylabel="North of it (km)")
+    ground.set_aspect(1, "datalim")
+    ground.autoscale_view()
+    ground.get_legend().remove()
+    figure.legend(*ground.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    slots = run.slots[run.slots.scheme == users.scheme.iloc[0]]
+    slots = slots.iloc[:: len(slots) // 2000 + 1]
+    sns.lineplot(
+        slots,
+        x="time_s",
+        y="users_in_view",
+        estimator=None,
+        drawstyle="steps-post",
+        color="#332288",
+        ax=seen,
+    )
+    seen.set(
+        xlabel="Time (s)",
+        ylabel="Users in view",
+        ylim=(0, 1.08 * max(slots.users_in_view.max(), 1)),
+    )
+    return figure
+
+
+def _over_time(run: Record, width: int, colors: dict[str, str]) -> Figure:
+    metrics = {name: LABELS[name] for name in ("throughput_mbps", "active_user_ratio")}
+    if run.slots.backlog_bits.any():
+        metrics["backlog_bits"] = "Backlog (Mbit)"
+    figure, axes = new_figure(1, len(metrics), (10 / len(metrics), 3.0))
+    slots = run.slots
+    binned = (
+        slots.groupby([slots.scheme, slots.slot // width], sort=False)[["time_s", *metrics]]
+        .mean()
+        .reset_index()
+    )
+    if "backlog_bits" in metrics:
+        binned["backlog_bits"] /= 1e6
+    marker = "o" if len(binned) <= 10 * len(colors) else None
+    for ax, (metric, label) in zip(axes, metrics.items(), strict=True):
+        sns.lineplot(
+            binned,
+            x="time_s",
+            y=metric,
+            hue="scheme",
+            palette=colors,
+            estimator=None,
+            marker=marker,
+            legend=False,
+            ax=ax,
+        )
+        ax.set(
+            xlabel="Time (s)",
+            ylabel=label,
+            ylim=(0, 1.08 * (np.nan_to_num(binned[metric].max()) or 1)),
+        )
+        if slots.warmup.any():
+            ax.axvspan(0, slots.time_s[~slots.warmup].min(), color="0.5", alpha=0.15, linewidth=0)
+    add_legend(figure, colors)
+    return figure
+
+
+def _latency(run: Record, colors: dict[str, str]) -> Figure:
+    figure, (within, beyond) = new_figure(1, 2, _WIDE)
+    bins = run.latency[run.latency.delivered > 0]
+    arrived = bins.scheme.map(run.summary.set_index("scheme").packets_arrived)
+    bins = bins.assign(within=bins.groupby("scheme").delivered.cumsum() / arrived)
+    bins = pd.concat([bins.groupby("scheme").head(1).assign(within=0.0), bins])
+    bins = bins.assign(beyond=(1 - bins.within).clip(lower=0.5 / arrived.max())).reset_index()
+    for ax, column, label in (
+        (within, "within", "Share delivered within it"),
+        (beyond, "beyond", "Share later, or undelivered"),
+    ):
+        sns.lineplot(
+            bins,
+            x="latency_ms",
+            y=column,
+            hue="scheme",
+            palette=colors,
+            estimator=None,
+            sort=False,
+            drawstyle="steps-post",
+            legend=False,
+            ax=ax,
+        )
+        ax.set(xlabel="Latency (ms)", ylabel=label)
+        if bins.latency_ms.max() > 3 * bins.latency_ms.min():
+            log_axis(ax, "x")
+    within.set_ylim(0, 1.03)
+    log_axis(beyond, "y")
+    add_legend(figure, colors)
+    return figure
+
+
+def _fairness(run: Record, colors: dict[str, str]) -> Figure:
+    figure, (spread, second) = new_figure(1, 2, _WIDE)
+    users = run.users[run.users.in_view_s > 0]
+    if len(users):
+        look = {"hue": "scheme", "palette": colors, "legend": False}
+        sns.ecdfplot(users, x="throughput_in_view_mbps", ax=spread, **look)
+        spread.set(
+            xlabel="Throughput while in view (Mbit/s)",
+            ylabel="Share of users below it",
+            ylim=(0, 1.03),
+        )
+        by_latency = users.latency_p99_ms.notna().any()
+        column = "latency_p99_ms" if by_latency else "throughput_in_view_mbps"
+        sns.scatterplot(
+            users, x="min_range_km", y=column, s=14, alpha=0.8, linewidth=0, ax=second, **look
+        )
+        second.set(
+            xlabel="The user's least range (km)",
+            ylabel=LABELS[column if by_latency else "throughput_mbps"],
+        )
+        if by_latency and users[column].max() > 3 * users[column].min():
+            log_axis(second, "y")
+    add_legend(figure, colors)
+    return figure

@@ -1,0 +1,150 @@
+"""One look for every figure: a colour-blind-safe colour for each scheme, and 95% bands."""
+
+import itertools
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from leosim.results.intervals import interval
+from leosim.results.labels import LABELS
+
+#: From the palettes of Okabe and Ito, and of Paul Tol.
+_KNOWN = {
+    "rainbow": "#0072B2",
+    "hopping": "#E69F00",
+    "sharing": "#009E73",
+    "hopping_strong": "#D55E00",
+    "adaptive": "#CC79A7",
+    "hopping_cells": "#56B4E9",
+    "hopping_demand": "#882255",
+    "rainbow_density": "#332288",
+    "hopping_delay": "#666666",
+    "hopping_phase": "#E69F00",
+}
+_RC = (
+    sns.axes_style("whitegrid")
+    | sns.plotting_context("paper", 1.1)
+    | {"font.family": "DejaVu Sans"}
+)
+_RC |= {"grid.color": "0.9", "pdf.fonttype": 42, "legend.frameon": False}
+
+
+def scheme_colors(names: Iterable[str]) -> dict[str, str]:
+    """The shipped schemes' names always get the same colours. Other names get those left."""
+    colors = dict.fromkeys(names, "")
+    for name in colors:
+        if _KNOWN.get(name, "") not in colors.values():
+            colors[name] = _KNOWN.get(name, "")
+    palette = list(dict.fromkeys(_KNOWN.values()))
+    spare = itertools.chain(
+        [c for c in palette if c not in colors.values()], itertools.cycle(palette)
+    )
+    return {name: color or next(spare) for name, color in colors.items()}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def as_text(name: object) -> str:
+    """Keep matplotlib from reading a name as mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (3.7, 3.0), **shared: Any
+) -> tuple[Figure, Any]:
+    """A figure and its flat array of axes, each about `size` inches. It needs no display."""
+    with styled():
+        figure = Figure((size[0] * columns, size[1] * rows + 0.4), layout="constrained")
+        return figure, figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+
+
+def add_legend(
+    figure: Any, colors: Mapping[str, str], dashes: Mapping[str, Any] | None = None
+) -> None:
+    """One legend under the figure, in place of any earlier one."""
+    handles = [Line2D([], [], color=color, linewidth=2.5) for color in colors.values()]
+    handles += [
+        Line2D([], [], color="0.2", dashes=dash or (1, 0)) for dash in (dashes or {}).values()
+    ]
+    labels = [as_text(name) for name in (*colors, *(dashes or ()))]
+    figure.legends.clear()
+    fits = max(int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, labels)))), 1)
+    with styled():
+        legend = figure.legend(
+            handles, ["x"] * len(labels), loc="outside lower center", ncols=min(fits, len(labels))
+        )
+    for text, label in zip(legend.get_texts(), labels, strict=True):  # It would skip "_name".
+        text.set_text(label)
+
+
+def log_axis(ax: Axes, which: str, base: int = 10) -> None:
+    """A logarithmic axis with plain numbers on it."""
+    getattr(ax, f"set_{which}scale")("log", base=base)
+    axis = getattr(ax, f"{which}axis")
+    low, high = axis.get_view_interval()
+    if base == 10 and high / low < 300:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else np.arange(1, 10)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def plot_means(
+    ax: Axes,
+    table: pd.DataFrame,
+    x: str,
+    y: str,
+    *,
+    hue: str = "scheme",
+    style: str | None = None,
+    log: str = "",
+    marker: str | None = "o",
+    **labels: str,
+) -> None:
+    """Draw the mean of `y` against `x` for each `hue`, with its 95% band, and the figure's legend.
+
+    `log` names the logarithmic axes, as "xy". `labels` go to `Axes.set`: xlabel, ylabel, title.
+    """
+    colors = scheme_colors(table[hue].unique())
+    dashes = (
+        dict(zip(table[style].unique(), itertools.cycle(["", (4, 2), (1, 1.5)]), strict=False))
+        if style
+        else {}
+    )
+    with styled():
+        sns.lineplot(
+            table, x=x, y=y, hue=hue, style=style, palette=colors, dashes=dashes or True, errorbar=interval,
+            marker=marker, markersize=4, err_kws={"linewidth": 0}, legend=False, ax=ax,
+        )  # fmt: skip
+        for which, column in (("x", x), ("y", y)):
+            if which in log and (table[column] > 0).any():
+                doubles = (
+                    which == "x" and (table[x] > 0).all() and (np.log2(table[x]) % 1 == 0).all()
+                )
+                log_axis(ax, which, 2 if doubles else 10)
+        ax.set(
+            **{"xlabel": LABELS.get(x, as_text(x)), "ylabel": LABELS.get(y, as_text(y))} | labels
+        )
+    add_legend(ax.figure, colors, dashes)
+
+
+def save_figure(figure: Figure, stem: str | os.PathLike[str]) -> None:
+    """Write `stem`.png and `stem`.pdf."""
+    with styled():
+        figure.savefig(f"{os.fspath(stem)}.png", dpi=200)
+        figure.savefig(f"{os.fspath(stem)}.pdf", dpi=300, metadata={"CreationDate": None})

@@ -1,0 +1,1 @@
+"""The pandas tables: their columns, and saving and loading them."""

@@ -1,0 +1,128 @@
+"""The tables' columns, from the queue kernels' counters."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leosim.core.records import BIN_MIDDLES_S, OUTCOMES
+
+PERCENTILES = (50, 95, 99)
+_SUMMED = (
+    *("saturated", "offered_bits", "carried_bits", "view_slots", "active_slots", "arrived"),
+    *(*OUTCOMES, "waiting_s", "transmission_s", "propagation_s", "blocks", "failed_blocks"),
+)
+
+
+class Timing(NamedTuple):
+    slot_s: float
+    measured_slots: int
+
+
+def _ratio(top: Any, bottom: Any) -> Any:
+    """NaN where there is nothing to divide by."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def percentiles_ms(counts: np.ndarray) -> np.ndarray:
+    """PERCENTILES of binned latencies, between order statistics as numpy.percentile has it."""
+    used = np.flatnonzero(counts)
+    if len(used) == 0:
+        return np.full(len(PERCENTILES), np.nan)
+    reached = counts[used].cumsum()
+    ranks = (reached[-1] - 1) * np.array(PERCENTILES) / 100
+    low, high = (
+        BIN_MIDDLES_S[used[np.searchsorted(reached, r, "right")]]
+        for r in (np.floor(ranks), np.ceil(ranks))
+    )
+    return 1e3 * (low + ranks % 1 * (high - low))
+
+
+def _columns(totals: Any, percentiles: np.ndarray, timing: Timing) -> dict[str, Any]:
+    """What users, classes and schemes have in common."""
+    megabit_s = 1e6 * timing.measured_slots * timing.slot_s
+    parts = {
+        f"{part}_mean_ms": 1e3 * _ratio(totals[f"{part}_s"], totals["delivered"])
+        for part in ("waiting", "transmission", "propagation")
+    }
+    return {
+        "throughput_mbps": totals["carried_bits"] / megabit_s,
+        "offered_mbps": totals["offered_bits"] / np.where(totals["saturated"], np.nan, megabit_s),
+        "active_user_ratio": _ratio(totals["active_slots"], totals["view_slots"]),
+        "latency_mean_ms": sum(parts.values()),
+        **{f"latency_p{p}_ms": values for p, values in zip(PERCENTILES, percentiles, strict=True)},
+        "undelivered_share": _ratio(totals["arrived"] - totals["delivered"], totals["arrived"]),
+        **parts,
+        **{f"packets_{name}": totals[name] for name in ("arrived", *OUTCOMES)},
+        "block_error_ratio": _ratio(totals["failed_blocks"], totals["blocks"]),
+    }
+
+
+def _rate_in_view_mbps(terminals: np.ndarray, timing: Timing) -> np.ndarray:
+    return _ratio(terminals["carried_bits"], 1e6 * terminals["view_slots"] * timing.slot_s)
+
+
+def user_columns(terminals: np.ndarray, counts: np.ndarray, timing: Timing) -> dict[str, Any]:
+    percentiles = np.full((len(PERCENTILES), len(terminals)), np.nan)
+    for user in np.flatnonzero(terminals["delivered"]):
+        percentiles[:, user] = percentiles_ms(counts[user])
+    waits = terminals["longest_wait_slots"]
+    return _columns(terminals, percentiles, timing) | {
+        "in_view_s": terminals["view_slots"] * timing.slot_s,
+        "throughput_in_view_mbps": _rate_in_view_mbps(terminals, timing),
+        "max_revisit_ms": np.where(waits > 0, waits * (timing.slot_s * 1e3), np.nan),
+    }
+
+
+def group_columns(terminals: np.ndarray, counts: np.ndarray, timing: Timing) -> dict[str, Any]:
+    totals = {name: terminals[name].sum() for name in _SUMMED}
+    rates = _rate_in_view_mbps(terminals, timing)[terminals["view_slots"] > 0]
+    return _columns(totals, percentiles_ms(counts), timing) | {
+        "jain_index": _ratio(rates.sum() ** 2, len(rates) * (rates**2).sum()),
+        "user_p5_mbps": np.percentile(rates, 5) if len(rates) else np.nan,
+    }
+
+
+def slot_columns(slots: np.ndarray, slot_s: float, warmup_slots: int) -> dict[str, Any]:
+    number = np.arange(len(slots))
+    return {
+        "slot": number,
+        "time_s": number * slot_s,
+        "throughput_mbps": slots["carried_bits"] / (1e6 * slot_s),
+        "offered_mbps": slots["offered_bits"] / (1e6 * slot_s),
+        "active_user_ratio": _ratio(slots["active"], slots["in_view"]),
+        "users_in_view": slots["in_view"].astype(np.int64),
+        "backlog_bits": slots["backlog_bits"],
+        "packets_delivered": slots["delivered"].astype(np.int64),
+        "latency_mean_ms": 1e3 * _ratio(slots["latency_s"], slots["delivered"]),
+        "warmup": number < warmup_slots,
+    }
+
+
+def latency_columns(counts: np.ndarray) -> dict[str, Any]:
+    delivered, unfinished = counts[:-1].sum(axis=0, dtype=np.int64), counts[-1].astype(np.int64)
+    used = np.flatnonzero(delivered + unfinished)
+    return {
+        "latency_ms": 1e3 * BIN_MIDDLES_S[used],
+        "delivered": delivered[used],
+        "unfinished": unfinished[used],
+    }
+
+
+def keeps_growing(slots: np.ndarray, terminals: np.ndarray) -> bool:
+    """Whether the bits left behind, queued or handed over, rise all through the run.
+
+    Steady growth gives quarters in the ratio 1 : 3 : 5 : 7. The last two tests keep a burst, or the
+    few packets that each leaving user takes with it, from counting.
+    """
+    if len(slots) < 8 or not terminals["arrived"].any():
+        return False
+    behind_bits = slots["backlog_bits"] + slots["handed_over_bits"].cumsum()
+    quarters = np.array([part.mean() for part in np.array_split(behind_bits, 4)])
+    growth_bits = quarters[3] - quarters[0]
+    packet_bits = terminals["offered_bits"].sum() / terminals["arrived"].sum()
+    return bool(
+        (np.diff(quarters) >= 0).all()
+        and quarters[3] > 1.5 * quarters[1]
+        and growth_bits > 0.005 * slots["offered_bits"].sum()
+        and growth_bits > 20 * packet_bits
+    )

@@ -1,0 +1,78 @@
+"""A finished run, and its folder."""
+
+import tomllib
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from leosim.readers.text import read_bytes, read_text
+from leosim.results.files import read_manifest, read_parquet, write_csv
+from leosim.results.packets import PacketLog
+from leosim.scenario.bundle import Bundle
+
+TABLES = ("summary", "classes", "users", "slots", "latency", "track")
+
+
+@dataclass(eq=False, repr=False)
+class Record:
+    summary: pd.DataFrame  #: One row for each scheme.
+    classes: pd.DataFrame  #: ... for each scheme and class of users.
+    users: pd.DataFrame  #: ... for each scheme and user.
+    slots: pd.DataFrame  #: ... for each scheme and slot.
+    latency: pd.DataFrame  #: ... for each scheme and bin of latency.
+    track: pd.DataFrame  #: The sub-satellite point through the run.
+    manifest: dict[str, Any]
+    _bundle: Bundle
+    _log: PacketLog = field(default_factory=PacketLog)
+
+    def __repr__(self) -> str:
+        shown = [
+            "scheme",
+            "throughput_mbps",
+            "active_user_ratio",
+            "latency_p99_ms",
+            "undelivered_share",
+        ]
+        return str(self.summary[shown].to_string(index=False))
+
+    @cached_property
+    def packets(self) -> pd.DataFrame:
+        """One row for each packet; empty unless `output.packets` was on. Read on first use."""
+        return self._log.read()
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.manifest["warnings"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The resolved scenario, as nested dictionaries."""
+        return tomllib.loads(self._bundle.toml)
+
+    def _write(self, folder: Path) -> None:
+        for name in TABLES:
+            getattr(self, name).to_parquet(folder / f"{name}.parquet", index=False)
+        self._log.write(folder / "packets.parquet")
+        write_csv(self.summary, folder / "summary.csv")
+        write_csv(self.users, folder / "users.csv")
+        self._bundle.write(folder)
+
+    @classmethod
+    def _read(cls, folder: Path) -> Self:
+        manifest = read_manifest(folder, "run")
+        tables = {name: read_parquet(folder / f"{name}.parquet") for name in TABLES}
+        inputs = {
+            path.relative_to(folder).as_posix(): read_bytes(path)
+            for path in sorted((folder / "inputs").rglob("*"))
+            if path.is_file()
+        }
+        bundle = Bundle(read_text(folder / "scenario.toml"), inputs)
+        return cls(
+            **tables,
+            manifest=manifest,
+            _bundle=bundle,
+            _log=PacketLog.open(folder / "packets.parquet"),
+        )

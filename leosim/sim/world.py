@@ -1,0 +1,69 @@
+"""Builds what all schemes of a run share, and refuses a run that is too large."""
+
+import numpy as np
+
+from leosim.errors import warn
+from leosim.radio.link import Link
+from leosim.radio.payload import Payload
+from leosim.radio.uplink import World
+from leosim.scenario import Scenario, limits
+from leosim.scenario.streams import Stream, generator
+from leosim.space.flight import plan_flight
+from leosim.space.layouts import layout_of
+from leosim.space.users import place_users
+from leosim.space.view import Look
+from leosim.traffic.demand import Demand
+from leosim.traffic.queues import SHORTER_QUEUES
+
+
+def build_world(scenario: Scenario) -> World:
+    for key, condition in scenario.idle_keys():
+        warn(f"{key} is set but has no effect: it needs {condition.replace(' | ', ' or ')}.")
+    layout, payload = layout_of(scenario), Payload(scenario)
+    chains = max(map(scenario.chains_of, scenario.schemes.values()))
+    entries, fix = layout.count * payload.tones * chains, "Lower users.count or band.subcarriers."
+    limits.check("users × subcarriers × RF chains", entries, limits.CHANNEL_ENTRIES, 24, fix)
+    entries, fix = (
+        payload.elements * payload.tones * chains,
+        "Lower band.subcarriers or the array's size.",
+    )
+    limits.check("elements × subcarriers × RF chains", entries, limits.WEIGHT_ENTRIES, 64, fix)
+
+    users = place_users(scenario, layout, generator(scenario.seed, Stream.USERS))
+    flight = plan_flight(scenario, users, layout.plane)
+    demand = Demand(scenario, users.names, users.classes, users.rate_bps, flight.duration_s)
+    world = World(scenario, layout, users, flight, payload, Link(scenario, payload, users), demand)
+    limits.check(
+        "the packets held at once",
+        _least_held(world, chains),
+        limits.PACKETS_HELD,
+        32,
+        SHORTER_QUEUES,
+    )
+    return world
+
+
+def _least_held(world: World, chains: int) -> float:
+    """The packets that pile up, for users in view throughout, even at nadir with full gain."""
+    flight, payload, demand = world.flight, world.payload, world.demand
+    states = flight.orbit.state_at(np.linspace(0, flight.duration_s, 33))
+    seen = flight.view.covers(states)
+    # Half of a user's time in view stands for how long its queue has grown at the fullest moment.
+    users = np.flatnonzero(seen[seen.sum(axis=1).argmax()] & ~demand.saturated)
+    offered_bps = demand.rate_bps[users].sum()
+    if not offered_bps:
+        return 0.0
+    growing_s = flight.duration_s * np.where(seen.all(axis=0), 1, seen.mean(axis=0) / 2)[users]
+    zeros = np.zeros(len(users))
+    nadir = Look(zeros, zeros, zeros + flight.altitude_m, zeros + 1)
+    snr = world.link.snr_per_gain(users, nadir) * world.users.power_w[users] * payload.elements**2
+    capacity_bps = chains * payload.bandwidth_hz * np.log2(1 + snr.sum() / payload.tones / chains)
+    bits = demand.rate_bps[users] * growing_s * max(1 - capacity_bps / offered_bps, 0)
+    bits = np.minimum.reduce(
+        [
+            bits,
+            demand.buffer_bits[users],
+            demand.rate_bps[users] * np.minimum(demand.deadline_s[users], 1e9),
+        ]
+    )
+    return float(bits.sum() * demand.packets_per_s / demand.rate_bps[~demand.saturated].sum())

@@ -1,0 +1,1 @@
+"""Orbits, users on the ground, and the geometry between them."""

@@ -1,0 +1,138 @@
+"""The orbit and the length of a run, and the check that the pass covers someone."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from leosim.errors import LeosimError, warn
+from leosim.readers.elements import choose, read_elements
+from leosim.scenario import Scenario, limits
+from leosim.space.earth import Plane, arc_m
+from leosim.space.orbits import CircularOrbit, Orbit, circular_period_s
+from leosim.space.passes import closest_approach
+from leosim.space.propagation import STALE_DAYS, ElementsOrbit
+from leosim.space.users import Users
+from leosim.space.view import View
+
+_PASS_STEP_S = 0.25
+_PAIRS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Flight:
+    orbit: Orbit
+    view: View
+    slots: int
+    slot_s: float
+    refresh_slots: int
+    start: datetime | None = None  #: Only a real orbit has a date.
+    satellite: str = ""
+
+    @property
+    def duration_s(self) -> float:
+        return self.slots * self.slot_s
+
+    @property
+    def altitude_m(self) -> float:
+        return float(self.orbit.state_at(self.duration_s / 2).altitude_m)
+
+
+def plan_flight(scenario: Scenario, users: Users, plane: Plane) -> Flight:
+    settings, slot_s = scenario.orbit, scenario.time.slot_ms / 1e3
+    orbit = _centred_orbit(scenario, plane)
+    view = View(users, orbit.earth, settings.coverage_radius_km * 1e3)
+    given_start = isinstance(orbit, ElementsOrbit) and settings.start is not None
+    if isinstance(orbit, ElementsOrbit):
+        orbit.check_survives(0.0)
+        _warn_if_stale(orbit)
+
+    if scenario.time.slots == "pass":
+        time_s = np.arange(0, orbit.period_s / 2, _PASS_STEP_S)
+        time_s -= 0 if given_start else orbit.period_s / 4
+        covered_s = _covered_times(scenario, users, orbit, view, time_s)
+        first_s, last_s = covered_s[0] - _PASS_STEP_S, covered_s[-1] + _PASS_STEP_S
+        if isinstance(orbit, CircularOrbit):
+            first_s, last_s = min(first_s, -last_s), max(-first_s, last_s)
+        lead_s = 0.0 if given_start else -first_s
+        slots = math.ceil((last_s + lead_s) / slot_s)
+    else:
+        slots = len(users) if scenario.time.slots == "users" else scenario.time.slots
+        if scenario.time.duration_s is not None:
+            slots = max(round(scenario.time.duration_s / slot_s), 1)
+        lead_s = 0.0 if given_start else slots * slot_s / 2
+
+    fix = "Shorten the run, lengthen time.slot_ms, or run fewer schemes at once."
+    limits.check("slots × schemes", slots * len(scenario.schemes), limits.SLOT_ROWS, 120, fix)
+    if scenario.time.warmup_slots >= slots:
+        raise LeosimError(
+            f"time.warmup_slots = {scenario.time.warmup_slots} leaves none of the run's {slots} "
+            "slots to measure. Lower it, or lengthen the run."
+        )
+    refresh_slots = max(round(scenario.time.geometry_refresh_ms / scenario.time.slot_ms), 1)
+    flight = Flight(
+        orbit, view, slots, slot_s, slots if settings.kind == "static" else refresh_slots
+    )
+    if isinstance(orbit, ElementsOrbit):
+        orbit = ElementsOrbit(orbit.elements, orbit.start - timedelta(seconds=lead_s))
+        orbit.check_survives(flight.duration_s)
+        flight = replace(flight, orbit=orbit, start=orbit.start, satellite=str(orbit.elements))
+    else:
+        flight = replace(flight, orbit=replace(orbit, overhead_s=lead_s))
+    refreshes_s = np.arange(0, slots, flight.refresh_slots) * slot_s
+    _covered_times(scenario, users, flight.orbit, view, refreshes_s)
+    return flight
+
+
+def _centred_orbit(scenario: Scenario, plane: Plane) -> CircularOrbit | ElementsOrbit:
+    """The orbit, with time 0 at the given start, or else at the closest approach."""
+    settings = scenario.orbit
+    if settings.kind != "elements":
+        altitude_m = settings.altitude_km * 1e3
+        period_s = np.inf if settings.kind == "static" else circular_period_s(altitude_m)
+        return CircularOrbit(plane, altitude_m, settings.heading_deg, period_s)
+    assert settings.file is not None
+    elements = choose(
+        settings.file, read_elements(settings.file), settings.satellite, settings.start
+    )
+    return ElementsOrbit(elements, settings.start or closest_approach(elements, plane.center))
+
+
+def _warn_if_stale(orbit: ElementsOrbit) -> None:
+    days = abs(orbit.start - orbit.elements.epoch) / timedelta(days=1)
+    if days > STALE_DAYS:
+        warn(
+            f"The run is {days:.1f} days from the epoch of {orbit.elements}, "
+            f"{orbit.elements.epoch:%Y-%m-%d}. The real satellite may be hundreds of km from where "
+            "these elements put it. Use elements nearer to orbit.start."
+        )
+
+
+def _covered_times(
+    scenario: Scenario, users: Users, orbit: Orbit, view: View, time_s: np.ndarray
+) -> np.ndarray:
+    """The times at which someone is in view. It is an error if there are none."""
+    parts = np.array_split(
+        time_s, min(len(time_s) * (len(users) + 30) // _PAIRS_AT_ONCE + 1, len(time_s))
+    )
+    covered_s = np.concatenate([p[view.covers(orbit.state_at(p)).any(axis=1)] for p in parts])
+    if len(covered_s):
+        return covered_s
+    track = orbit.state_at(time_s[:: len(time_s) // 2000 + 1]).up
+    distance_m, user = min(
+        (arc_m(up, users.normals[at]), at) for up in track for at in [(users.normals @ up).argmax()]
+    )
+    place = f"{users.lat_deg[user]:.2f}", f"{users.lon_deg[user]:.2f}"
+    fix = f"To aim at that user, set users.center_lat_deg = {place[0]} and center_lon_deg = {place[1]}."
+    if scenario.orbit.kind == "elements":
+        search = (
+            f"`leosim passes {scenario.orbit.file} --lat {place[0]} --lon {place[1]} --hours 24`"
+        )
+        fix = f"{fix if scenario.orbit.start is None else 'Change orbit.start, or leave it unset.'}"
+        fix += f" {search} lists the satellites and times that cover it."
+    raise LeosimError(
+        f"The pass never covers a user: the ground track comes no nearer than "
+        f"{distance_m / 1e3:,.0f} km, to '{users.names[user]}', and orbit.coverage_radius_km is "
+        f"{scenario.orbit.coverage_radius_km:g}. {fix}"
+    )

@@ -1,0 +1,120 @@
+"""Where users are likely to be, and drawing them from that."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leosim.constants import EARTH_RADIUS_M
+from leosim.errors import LeosimError, warn
+from leosim.readers.cities import read_cities
+from leosim.readers.sites import Sites, read_sites
+from leosim.scenario import Scenario
+from leosim.scenario.streams import Stream, generator
+from leosim.space.earth import Plane, arc_m, lat_lon_deg, normal_at
+
+_DEFAULT_COUNT = 64
+_REDRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Users on a cap: uniform, scattered around `anchors`, or exactly on them."""
+
+    plane: Plane
+    radius_m: float
+    count: int
+    anchors: Sites | None = None
+    shares: np.ndarray | None = None  #: Each anchor's chance. Unset, they take turns.
+    spread_m: float = 0.0
+
+    def draw(self, rng: np.random.Generator) -> Sites:
+        if self.anchors is None:
+            return _uniform(self.plane, self.radius_m, self.count, rng)
+        choices = len(self.anchors.names)
+        rows = np.arange(self.count) % choices
+        sites = self.anchors.take(
+            rows if self.shares is None else rng.choice(choices, self.count, p=self.shares)
+        )
+        if self.spread_m == 0:
+            return sites
+        normals, outside = np.empty((self.count, 3)), np.ones(self.count, bool)
+        for _ in range(_REDRAWS):
+            east_m, north_m = rng.normal(0, self.spread_m, (2, outside.sum()))
+            normals[outside] = Plane(sites.lat_deg[outside], sites.lon_deg[outside]).normals(
+                east_m, north_m
+            )
+            outside = arc_m(normals, self.plane.center) > self.radius_m
+            if not outside.any():
+                lat_deg, lon_deg = lat_lon_deg(normals)
+                return replace(sites, lat_deg=lat_deg, lon_deg=lon_deg)
+        raise LeosimError(
+            f"users.spread_km = {self.spread_m / 1e3:g} scatters users far outside their radius of "
+            f"{self.radius_m / 1e3:g} km. Lower it, or raise users.radius_km."
+        )
+
+
+def _uniform(plane: Plane, radius_m: float, count: int, rng: np.random.Generator) -> Sites:
+    """Uniform by area. A larger count adds users to those of a smaller one."""
+    area, turn = rng.random((count, 2)).T
+    distance_m = (
+        2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(area) * np.sin(radius_m / EARTH_RADIUS_M / 2))
+    )
+    bearing = 2 * np.pi * turn
+    return Sites.at(
+        *lat_lon_deg(plane.normals(distance_m * np.sin(bearing), distance_m * np.cos(bearing)))
+    )
+
+
+def layout_of(scenario: Scenario) -> Layout:
+    users = scenario.users
+    plane = Plane(users.center_lat_deg or 0.0, users.center_lon_deg or 0.0)
+    radius_m = 1e3 * (users.radius_km or scenario.orbit.coverage_radius_km)
+    count, spread_m = users.count or _DEFAULT_COUNT, 1e3 * users.spread_km
+    if users.layout == "uniform":
+        return Layout(plane, radius_m, count)
+    if users.layout == "clusters":
+        centers = _uniform(plane, radius_m, users.clusters, generator(scenario.seed, Stream.LAYOUT))
+        return Layout(plane, radius_m, count, centers, None, spread_m)
+    if users.layout == "cities":
+        towns = _within(read_cities(), plane, radius_m, "town of 15,000 people")
+        return Layout(plane, radius_m, count, towns, _shares(towns, "GeoNames"), spread_m)
+
+    assert users.file is not None
+    sites, source = read_sites(users.file, users.columns, users.encoding), str(users.file)
+    if users.center_lat_deg is None:
+        weights = _shares(sites, source) if users.count else None
+        mean = np.average(normal_at(sites.lat_deg, sites.lon_deg), axis=0, weights=weights)
+        plane = Plane(*lat_lon_deg(mean))
+    radius_m = np.inf if users.radius_km is None else radius_m
+    sites = _within(sites, plane, radius_m, f"site of {source}")
+    if users.count is None:
+        return Layout(plane, radius_m, len(sites.names), sites)
+    return Layout(plane, radius_m, count, sites, _shares(sites, source), spread_m)
+
+
+def _within(sites: Sites, plane: Plane, radius_m: float, noun: str) -> Sites:
+    distance_m = arc_m(normal_at(sites.lat_deg, sites.lon_deg), plane.center)
+    if distance_m.min() > radius_m:
+        at = distance_m.argmin()
+        raise LeosimError(
+            f"No {noun} lies within {radius_m / 1e3:g} km of the users' centre. The nearest, "
+            f"{sites.names[at] or 'unnamed'} ({sites.lat_deg[at]:.2f}, {sites.lon_deg[at]:.2f}), is "
+            f"{distance_m[at] / 1e3:,.0f} km away. Move users.center_lat_deg and center_lon_deg, "
+            "or raise users.radius_km."
+        )
+    return sites.take(np.flatnonzero(distance_m <= radius_m))
+
+
+def _shares(sites: Sites, source: str) -> np.ndarray:
+    people, unknown = sites.population, np.isnan(sites.population)
+    if unknown.all():
+        return np.full(len(people), 1 / len(people))
+    if not (people > 0).any():
+        raise LeosimError(f"{source}: every population is 0. Fill some in, or drop the column.")
+    if unknown.any():
+        least = people[people > 0].min()
+        warn(
+            f"{source}: {unknown.sum()} sites have no population, and count as {least:,.0f}, the least given."
+        )
+        people = np.where(unknown, least, people)
+    return people / people.sum()

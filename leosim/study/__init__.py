@@ -1,0 +1,1 @@
+"""What users call: single runs, sweeps, searches, designs and budgets."""

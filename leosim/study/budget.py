@@ -1,0 +1,137 @@
+"""The link budget, line by line."""
+
+import numpy as np
+import pandas as pd
+
+from leosim.constants import BOLTZMANN_J_K, EARTH_RADIUS_M, EARTH_SPIN_RAD_S, LIGHT_M_S
+from leosim.errors import LeosimError, suggest
+from leosim.radio.atmosphere import losses_db
+from leosim.radio.link import delays_s, free_space_loss_db, scan_loss_db
+from leosim.radio.modes import modes_of
+from leosim.scenario import Scenario, ScenarioLike, load_scenario
+from leosim.scenario.sections import UserClass
+from leosim.sim.world import build_world
+from leosim.space.earth import arc_at_elevation_m, lat_lon_deg, slant
+from leosim.space.layouts import layout_of
+from leosim.space.orbits import circular_period_s
+
+Lines = list[tuple[str, str, np.ndarray | float]]
+
+
+def link_budget(
+    scenario: ScenarioLike = "demo",
+    *,
+    elevation_deg: float | None = None,
+    user_class: str | None = None,
+) -> pd.DataFrame:
+    """One user's budget at full array gain: rows by quantity, columns `unit`, `nadir` and `edge`.
+
+    The edge is the coverage radius, or `elevation_deg`. The user is of `user_class` (default: the
+    first), at the users' centre. A real orbit counts as a circle at its height in mid-run.
+    """
+    scenario = load_scenario(scenario)
+    if user_class is not None and user_class not in scenario.classes:
+        hint = suggest(user_class, scenario.classes) if scenario.classes else "It has no classes."
+        raise LeosimError(f"The scenario has no class '{user_class}'. {hint}")
+    if elevation_deg is not None and not 0 <= elevation_deg <= 90:
+        raise LeosimError(f"The elevation, {elevation_deg:g}°, should be from 0 to 90.")
+    kind = (
+        scenario.classes[user_class]
+        if user_class
+        else next(iter(scenario.classes.values()), UserClass())
+    )
+    altitude_m = scenario.orbit.altitude_km * 1e3
+    if scenario.orbit.kind == "elements":
+        altitude_m = build_world(scenario).flight.altitude_m
+    edge_m = min(scenario.orbit.coverage_radius_km * 1e3, arc_at_elevation_m(altitude_m, 0))
+    arcs_m = np.array(
+        [0, edge_m if elevation_deg is None else arc_at_elevation_m(altitude_m, elevation_deg)]
+    )
+    range_m, off_nadir, elevations_deg = np.array([slant(altitude_m, arc) for arc in arcs_m]).T
+    delays = delays_s(scenario, range_m, altitude_m)
+    lines: Lines = [
+        ("Ground arc", "km", arcs_m / 1e3),
+        ("Elevation", "deg", elevations_deg),
+        ("Angle off nadir", "deg", np.degrees(np.arcsin(off_nadir))),
+        ("Slant range", "km", range_m / 1e3),
+        *_power_lines(scenario, kind, range_m, off_nadir, elevations_deg),
+        ("One-way delay", "ms", delays["one_way_s"] * 1e3),
+        ("Round-trip delay", "ms", delays["one_way_s"] * 2e3),
+        ("Wait for a grant", "ms", delays["request_s"] * 1e3),
+        *_doppler_lines(scenario, altitude_m, arcs_m, range_m),
+    ]
+    rows = {name: (unit, *np.broadcast_to(values, 2) + 0.0) for name, unit, values in lines}
+    return pd.DataFrame.from_dict(
+        rows, orient="index", columns=["unit", "nadir", "edge"]
+    ).rename_axis("quantity")
+
+
+def _power_lines(
+    scenario: Scenario,
+    kind: UserClass,
+    range_m: np.ndarray,
+    off_nadir: np.ndarray,
+    elevations_deg: np.ndarray,
+) -> Lines:
+    array, band, channel = scenario.array, scenario.band, scenario.channel
+    power_dbm = scenario.users.power_dbm if kind.power_dbm is None else kind.power_dbm
+    gain_dbi = scenario.users.gain_dbi if kind.gain_dbi is None else kind.gain_dbi
+    path_db, air_db = free_space_loss_db(range_m, band.center_ghz * 1e9), np.zeros(2)
+    air: Lines = []
+    if channel.atmosphere == "itu":
+        center = lat_lon_deg(layout_of(scenario).plane.center[None])
+        *parts, air_db = losses_db(
+            *center, gain_dbi, band.center_ghz * 1e9, elevations_deg, channel.exceeded_percent
+        )[..., 0]
+        names = "Gas", "Cloud", "Rain", "Scintillation"
+        air = [(name, "dB", part) for name, part in zip(names, parts, strict=True)]
+    peak_dbi = 10 * np.log10(array.nx * array.ny) + array.element_gain_dbi
+    scan_db = scan_loss_db(scenario, off_nadir)
+    merit = peak_dbi - scan_db - 10 * np.log10(array.noise_temperature_k)
+    carrier_dbw = power_dbm - 30 + gain_dbi - path_db - air_db - channel.extra_loss_db
+    density_db = carrier_dbw + merit - 10 * np.log10(BOLTZMANN_J_K)
+    snr_db = density_db - 10 * np.log10(band.bandwidth_mhz * 1e6)
+    # The user spreads its power over however many subcarriers give it the most.
+    widths, modes = (
+        np.arange(1, band.subcarriers + 1)[:, None] / band.subcarriers,
+        modes_of(scenario.link),
+    )
+    snr = 10 ** (snr_db / 10) / widths
+    bits = (
+        np.append(0, modes.efficiency)[np.searchsorted(modes.select_snr, snr, "right")]
+        if len(modes.efficiency)
+        else np.log2(1 + snr)
+    )
+    return [
+        ("Transmit power", "dBm", power_dbm),
+        ("Terminal gain", "dBi", gain_dbi),
+        ("EIRP", "dBm", power_dbm + gain_dbi),
+        ("Free-space loss", "dB", path_db),
+        *air,
+        ("Atmospheric loss", "dB", air_db),
+        ("Extra loss", "dB", channel.extra_loss_db),
+        ("Array gain", "dBi", peak_dbi),
+        ("Scan loss", "dB", scan_db),
+        ("G/T", "dB/K", merit),
+        ("C/N0", "dBHz", density_db),
+        ("SNR over the band", "dB", snr_db),
+        ("SNR on one subcarrier", "dB", snr_db + 10 * np.log10(band.subcarriers)),
+        ("Peak rate, unfaded", "Mbit/s", (bits * widths).max(axis=0) * band.bandwidth_mhz),
+    ]
+
+
+def _doppler_lines(
+    scenario: Scenario, altitude_m: float, arcs_m: np.ndarray, range_m: np.ndarray
+) -> Lines:
+    """For a user on the ground track. The Earth's turning is worst against an equatorial orbit."""
+    angle, radii = arcs_m / EARTH_RADIUS_M, EARTH_RADIUS_M * (EARTH_RADIUS_M + altitude_m)
+    turning = 2 * np.pi / circular_period_s(altitude_m)
+    speed_m_s = radii * turning * np.sin(angle) / range_m
+    acceleration = (radii * turning**2 * np.cos(angle) - speed_m_s**2) / range_m
+    ppm = speed_m_s / LIGHT_M_S * 1e6
+    return [
+        ("Doppler shift", "kHz", ppm * scenario.band.center_ghz),
+        ("Doppler, relative", "ppm", ppm),
+        ("Doppler, worst Earth rotation", "ppm", ppm * (1 + EARTH_SPIN_RAD_S / turning)),
+        ("Doppler rate", "ppm/s", acceleration / LIGHT_M_S * 1e6),
+    ]

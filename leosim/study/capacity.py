@@ -1,0 +1,104 @@
+"""The highest load that a scheme carries under a latency and loss target."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leosim.errors import LeosimError, muted_warnings, suggest, warn
+from leosim.scenario import Scenario, ScenarioLike, load_scenario
+from leosim.study.runs import input_warnings, run
+
+_FEWEST_PACKETS = 200
+_MOST_RUNS = 40
+
+
+def find_capacity(
+    scenario: ScenarioLike,
+    *,
+    latency_ms: float = 20.0,
+    percentile: float = 99.0,
+    max_loss: float = 1e-3,
+    schemes: Iterable[str] | None = None,
+    tolerance: float = 0.02,
+) -> pd.DataFrame:
+    """Scale every user's rate, and find where each scheme stops meeting the target.
+
+    A load passes if the `percentile` of delivered packets' latency is within `latency_ms`, the
+    loss is within `max_loss`, and the backlog is not growing. Lost are the packets dropped, and
+    those that were older than `latency_ms` when handed over or when the run ended.
+
+    Returns one row for each scheme, from its highest passing run: `capacity_mbps` (all users'
+    offered load), `load_factor`, `latency_ms`, `loss` and the number of `runs`. A load higher by
+    `tolerance` failed. The capacity is 0 if even a load of a few hundred packets fails.
+    """
+    scenario = load_scenario(scenario, {"output.packets": False})
+    if not (latency_ms > 0 and 0 < percentile <= 100 and 0 <= max_loss < 1 and tolerance > 0):
+        raise LeosimError(
+            "Give latency_ms > 0, percentile in (0, 100], max_loss in [0, 1) and tolerance > 0."
+        )
+    if any(
+        traffic.kind in ("full_buffer", "trace") for traffic in scenario.traffic_by_place().values()
+    ):
+        raise LeosimError(
+            'A capacity search scales rates, so it needs traffic.kind = "poisson", "cbr" or "on_off".'
+        )
+    rows = []
+    for name in scenario.schemes if schemes is None else schemes:
+        if name not in scenario.schemes:
+            raise LeosimError(f"There is no scheme '{name}'. {suggest(name, scenario.schemes)}")
+        alone = scenario.model_copy(update={"schemes": {name: scenario.schemes[name]}})
+        best: dict[str, Any] = {
+            "capacity_mbps": 0.0,
+            "load_factor": 0.0,
+            "latency_ms": np.nan,
+            "loss": np.nan,
+        }
+        low, high, factor, runs = 0.0, np.inf, 1.0, 0
+        while high > low * (1 + tolerance) and runs < _MOST_RUNS:
+            found, packets, overloaded = _measure(alone, factor, latency_ms, percentile)
+            runs += 1
+            fails = overloaded or found["latency_ms"] > latency_ms or found["loss"] > max_loss
+            if fails and packets < _FEWEST_PACKETS and not low:
+                break
+            if fails:
+                high = factor
+            else:
+                low, best = factor, found
+            factor = 2 * low if high == np.inf else high / 2 if low == 0 else np.sqrt(low * high)
+            if factor > 1e6:
+                raise LeosimError(
+                    "No load makes the run fail. Give the users a traffic.rate_mbps above 0, and a longer run."
+                )
+        rows.append({"scheme": name} | best | {"runs": runs})
+    return pd.DataFrame(rows)
+
+
+def _measure(
+    scenario: Scenario, factor: float, limit_ms: float, percentile: float
+) -> tuple[dict[str, Any], int, bool]:
+    factors = {
+        f"{place}.load_factor": factor * traffic.load_factor
+        for place, traffic in scenario.traffic_by_place().items()
+    }
+    with muted_warnings():
+        results = run(load_scenario(scenario, factors))
+    for message in input_warnings(results):
+        warn(message)
+    if len(results.slots) * scenario.time.slot_ms < 10 * limit_ms:
+        warn(
+            f"The run is under ten times the {limit_ms:g} ms target, so queues have little time to build up. Lengthen it."
+        )
+    summary, bins = results.summary.iloc[0], results.latency
+    reached = bins.delivered.cumsum()
+    latency_ms = bins.latency_ms[
+        (reached >= summary.packets_delivered * percentile / 100) & (reached > 0)
+    ].min()
+    lost = summary.packets_dropped + bins.unfinished[bins.latency_ms > limit_ms].sum()
+    found = {"capacity_mbps": summary.offered_mbps, "load_factor": factor, "latency_ms": latency_ms}
+    return (
+        found | {"loss": lost / max(summary.packets_arrived, 1)},
+        summary.packets_arrived,
+        summary.overloaded,
+    )

@@ -1,0 +1,70 @@
+"""A scenario's rainbow as settings to keep, with where it really points."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from leosim.core.design import RainbowDesign, steering_turns
+from leosim.radio.beams import Rainbow
+from leosim.radio.rainbow import wanted_directions
+from leosim.readers.beamformers import format_beamformer
+from leosim.results.files import whole_folder, write_csv
+from leosim.scenario import ScenarioLike
+from leosim.study.snapshots import Footprints, footprints_of, mid_run, peaks, sample_tones
+
+_PATTERN_TONES = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Beamformer:
+    chains: list[RainbowDesign]
+    #: One row for each chain and subcarrier. Gains are in dB from the full gain. A design that
+    #: follows no drawn path (adaptive, density, a file) has NaN for what was wanted.
+    pattern: pd.DataFrame
+    footprints: Footprints
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write beamformer.csv, pattern.csv, and the pattern and footprints as PNG and PDF."""
+        from leosim.report import footprints_figure, pattern_figure, save_figure
+
+        with whole_folder(Path(folder)) as draft:
+            settings = [c.delays_s for c in self.chains], [c.phases_rad for c in self.chains]
+            (draft / "beamformer.csv").write_text(format_beamformer(*settings), encoding="utf-8")
+            write_csv(self.pattern, draft / "pattern.csv")
+            save_figure(pattern_figure(self.pattern), draft / "pattern")
+            save_figure(
+                footprints_figure({"3 dB footprints": self.footprints}), draft / "footprints"
+            )
+        return Path(folder)
+
+
+def design_beamformer(scenario: ScenarioLike, scheme: str | None = None) -> Beamformer:
+    """Design a rainbow or adaptive scheme's beamformer, as it is half-way through the run."""
+    beam = mid_run(scenario, scheme, ("rainbow", "adaptive"))
+    assert isinstance(beam, Rainbow)
+    uplink, payload = beam.uplink, beam.uplink.payload
+    tones = sample_tones(payload.tones, _PATTERN_TONES)
+    ratios, parts = payload.ratios[tones], []
+    paths = wanted_directions(uplink.world, uplink.scheme)
+    has_path = (
+        uplink.scheme.beam == "rainbow"
+        and uplink.scheme.mapping != "density"
+        and not uplink.scheme.beamformer_file
+    )
+    for chain, (weights, path) in enumerate(zip(beam.weights(), paths, strict=True)):
+        wanted_u, wanted_v = (
+            axis[tones] if has_path else np.full(len(tones), np.nan) for axis in path
+        )
+        u, v, peak = peaks(weights[tones], ratios)
+        response = np.exp(2j * np.pi * steering_turns(ratios, wanted_u, wanted_v, payload.shape)).T
+        field = np.abs((response * weights[tones].reshape(response.shape)).sum(axis=1))
+        columns = {"chain": chain, "freq_ghz": payload.freqs_hz[tones] / 1e9, "u": u, "v": v}
+        columns |= {"peak_gain_db": 10 * np.log10(peak / payload.elements**2)}
+        columns |= {"wanted_u": wanted_u, "wanted_v": wanted_v}
+        columns |= {"direction_error": np.hypot(u - wanted_u, v - wanted_v)}
+        columns |= {"wanted_gain_db": 20 * np.log10(np.maximum(field / payload.elements, 1e-9))}
+        parts.append(pd.DataFrame(columns))
+    return Beamformer(beam.designs, pd.concat(parts, ignore_index=True), footprints_of(beam))

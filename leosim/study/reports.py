@@ -1,0 +1,20 @@
+"""Building a folder's report again."""
+
+import os
+from pathlib import Path
+
+from leosim.results.files import read_manifest, whole_file
+from leosim.results.sweeps import load_sweep
+from leosim.study.results import REPORT, load_results
+
+
+def write_report(folder: str | os.PathLike[str]) -> Path:
+    """Write report.html in a run's or a sweep's folder, from its tables alone."""
+    from leosim.report.pages import run_page, sweep_page  # Plotting takes a second to import.
+
+    path = Path(folder).expanduser()
+    is_sweep = read_manifest(path).get("kind") == "sweep"
+    page = sweep_page(load_sweep(path)) if is_sweep else run_page(load_results(path))
+    with whole_file(path / REPORT) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return path / REPORT

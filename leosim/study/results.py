@@ -1,0 +1,35 @@
+"""A run's results as users hold them: the tables, and saving them with their report."""
+
+import os
+from pathlib import Path
+
+from leosim.results.files import whole_folder, write_manifest
+from leosim.results.record import Record
+
+REPORT = "report.html"
+
+
+class Results(Record):
+    """The tables of a run: `summary`, `classes`, `users`, `slots`, `latency`, `track`, `packets`."""
+
+    def save(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True
+    ) -> Path:
+        """Write a new folder, whole or not at all. `overwrite` may replace an earlier run's."""
+        folder = Path(folder).expanduser()
+        with whole_folder(folder, overwrite) as draft:
+            self._write(draft)
+            if report:
+                from leosim.report.pages import run_page  # Plotting takes a second to import.
+
+                (draft / REPORT).write_text(run_page(self), encoding="utf-8")
+            files = {
+                path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()
+            }
+            write_manifest(draft, self.manifest | {"files": sorted(files | {REPORT})})
+        return folder
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a folder that `leosim run` or `Results.save` wrote."""
+    return Results._read(Path(folder).expanduser())

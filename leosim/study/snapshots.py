@@ -1,0 +1,155 @@
+"""One scheme at the middle of its run: its channel, its beam on the ground, its time plan."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from leosim.core.gain import array_gain
+from leosim.core.records import TERMINAL
+from leosim.errors import LeosimError, suggest
+from leosim.radio.beams import Beam
+from leosim.radio.hopping import one_period
+from leosim.radio.uplink import Uplink
+from leosim.readers.plans import format_plan
+from leosim.results.files import write_new
+from leosim.scenario import ScenarioLike, load_scenario
+from leosim.sim.engine import BEAMS
+from leosim.sim.world import build_world
+from leosim.space.earth import Plane, lat_lon_deg
+from leosim.space.view import look
+
+_GROUND_POINTS = 121
+_SHOWN_TONES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The mean channel of the K users in view."""
+
+    snr_per_watt: np.ndarray  #: (K, M), or (R, K, M) with R chains.
+    power_w: np.ndarray
+    users: np.ndarray  #: Their rows in the users table.
+    u: np.ndarray
+    v: np.ndarray
+    range_m: np.ndarray
+    freqs_hz: np.ndarray
+    spacing_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    """The ground about the sub-satellite point, in km east and north of it."""
+
+    axis_km: np.ndarray  #: The grid, along both axes.
+    freqs_hz: np.ndarray  #: A sample of F subcarriers.
+    gain_db: (
+        np.ndarray
+    )  #: (R, F, north, east), relative to each subcarrier's peak in any direction.
+    users: pd.DataFrame  #: east_km and north_km of those in view.
+    coverage_km: float
+
+
+def mid_run(
+    scenario: ScenarioLike, name: str | None, beams: tuple[str, ...] = tuple(BEAMS)
+) -> Beam:
+    """The named scheme, or the first with one of these `beams`, with every user backlogged."""
+    scenario = load_scenario(scenario)
+    fitting = [key for key, scheme in scenario.schemes.items() if scheme.beam in beams]
+    if not fitting:
+        raise LeosimError(f'The scenario has no such scheme. Add one with beam = "{beams[0]}".')
+    if name is not None and name not in fitting:
+        raise LeosimError(
+            f"There is no {' or '.join(beams)} scheme '{name}'. {suggest(name, fitting)}"
+        )
+    world = build_world(scenario)
+    uplink = Uplink(
+        world, scenario.schemes[name or fitting[0]], np.zeros(len(world.users), TERMINAL)
+    )
+    flight = world.flight
+    refreshes = np.arange(0, flight.slots, flight.refresh_slots)
+    for slot in sorted(
+        [flight.slots / 2, *refreshes], key=lambda slot: abs(slot - flight.slots / 2)
+    ):
+        uplink.update(flight.orbit.state_at(slot * flight.slot_s))
+        if len(uplink.sight.users):  # Or else the nearest moment with someone in view.
+            break
+    uplink.backlog_bits[:] = np.where(world.demand.saturated[uplink.sight.users], np.inf, 1e9)
+    beam = BEAMS[uplink.scheme.beam](uplink)
+    beam.steer(int(slot))
+    return beam
+
+
+def snapshot(scenario: ScenarioLike, scheme: str | None = None) -> Snapshot:
+    """A scheme's mean channel half-way through the run, ready for `allocate`."""
+    beam = mid_run(scenario, scheme)
+    snr, sight, payload = beam.snr()[0].transpose(0, 2, 1), beam.uplink.sight, beam.uplink.payload
+    snr = snr[0] if len(snr) == 1 else snr
+    return Snapshot(
+        snr,
+        sight.power_w,
+        sight.users,
+        sight.u,
+        sight.v,
+        sight.range_m,
+        payload.freqs_hz,
+        payload.spacing_hz,
+    )
+
+
+def sample_tones(tones: int, most: int) -> np.ndarray:
+    return np.unique(((np.arange(most) + 0.5) * tones / most).astype(int))
+
+
+def peaks(weights: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    """The u, v and gain of each subcarrier's strongest visible direction, as (3, M)."""
+    axis = np.linspace(-1, 1, 4 * max(*weights.shape[1:], 8) + 1)
+    found = np.empty((3, len(ratios)))
+    for m in range(len(ratios)):
+        u, v, reach = *np.meshgrid(axis, axis), axis[1] - axis[0]
+        for _ in range(4):
+            visible = np.hypot(u, v) <= 1
+            u, v = u[visible], v[visible]
+            gain = array_gain(weights[m : m + 1], ratios[m : m + 1], u, v)[0]
+            found[:, m] = u[gain.argmax()], v[gain.argmax()], gain.max()
+            u, v = np.meshgrid(*(found[:2, m, None] + np.linspace(-reach, reach, 11)))
+            reach /= 5
+    return found
+
+
+def footprints_of(beam: Beam) -> Footprints:
+    uplink, world = beam.uplink, beam.uplink.world
+    coverage_km, payload = world.scenario.orbit.coverage_radius_km, uplink.payload
+    plane = Plane(*lat_lon_deg(uplink.state.up))
+    axis_km = np.linspace(-1.25, 1.25, _GROUND_POINTS) * coverage_km
+    normals = plane.normals(*np.meshgrid(axis_km * 1e3, axis_km * 1e3)).reshape(-1, 3)
+    seen = look(uplink.state, world.flight.orbit.earth.position_m(normals), normals)
+    tones = sample_tones(payload.tones, _SHOWN_TONES)
+    gains = [
+        array_gain(weights[tones], payload.ratios[tones], seen.u, seen.v)
+        * (seen.sin_elevation > 0)
+        / np.maximum(peaks(weights[tones], payload.ratios[tones])[2, :, None], 1e-30)
+        for weights in beam.weights()
+    ]
+    gain_db = 10 * np.log10(np.maximum(gains, 1e-9)).reshape(
+        len(gains), len(tones), _GROUND_POINTS, -1
+    )
+    east_m, north_m = plane.east_north_m(world.users.normals[uplink.sight.users])
+    users = pd.DataFrame({"east_km": east_m / 1e3, "north_km": north_m / 1e3})
+    return Footprints(axis_km, payload.freqs_hz[tones], gain_db, users, coverage_km)
+
+
+def footprints(scenario: ScenarioLike, scheme: str | None = None) -> Footprints:
+    """A scheme's gain on the ground half-way through the run."""
+    return footprints_of(mid_run(scenario, scheme))
+
+
+def export_plan(
+    scenario: ScenarioLike, path: str | os.PathLike[str], scheme: str | None = None
+) -> Path:
+    """Write one period of a hopping plan, as it is half-way through the run, in SNS3's layout."""
+    return write_new(
+        Path(path), format_plan(one_period(mid_run(scenario, scheme, ("hopping",)).uplink))
+    )

@@ -1,0 +1,140 @@
+"""Sweeps over scenario keys and replications."""
+
+import hashlib
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from leosim._version import __version__
+from leosim.errors import LeosimError, warn
+from leosim.registry import REGISTRIES
+from leosim.results.files import new_manifest
+from leosim.results.sweeps import Sweep, SweepFolder, joined
+from leosim.scenario import ScenarioLike, load_scenario
+from leosim.scenario.bundle import Bundle
+from leosim.sim.engine import Progress
+from leosim.study.jobs import Job, on_dask, on_processes
+from leosim.study.reports import write_report
+
+MAX_RUNS = 1_000_000
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    replications: int = 1,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run every combination of the values in `vary`, `replications` times each.
+
+    Replication r has the scenario's seed + r at every point. Runs go to `jobs` local processes
+    (default: one for each core), or to the Dask `scheduler` at that address; the table is the same
+    either way. With `out`, each run is stored as it ends, and the same call resumes. A run that
+    fails is listed in `failures`, and stops no other.
+    """
+    values = {key: _listed(key, options) for key, options in (vary or {}).items()}
+    if replications < 1 or (jobs is not None and jobs < 1):
+        raise LeosimError("replications and jobs should be 1 or more.")
+    if "seed" in values and replications > 1:
+        raise LeosimError("Replications already vary the seed. Leave out one of the two.")
+    total = replications * math.prod(map(len, values.values()))
+    if total > MAX_RUNS:
+        raise LeosimError(
+            f"The sweep has {total:,} runs, over the limit of {MAX_RUNS:,}. Split it."
+        )
+
+    files: dict[Path, bytes] = {}
+    extensions, todo = [registry.custom() for registry in REGISTRIES], list[Job]()
+    fingerprint = hashlib.sha256(f"{__version__} {replications} {list(values)}".encode())
+    for point in itertools.product(*values.values()):
+        varied = load_scenario(
+            scenario, {**(overrides or {}), **dict(zip(values, point, strict=True))}
+        )
+        bundle = Bundle.of(varied, files)
+        fingerprint.update(bundle.toml.encode())
+        todo += [
+            Job(len(todo) + r, varied.seed + r, bundle, extensions) for r in range(replications)
+        ]
+    for data in files.values():
+        fingerprint.update(hashlib.sha256(data).digest())
+    columns = {key: _labels(options) for key, options in values.items()}
+    labels = [
+        dict(zip([*values, "replication"], point, strict=True))
+        for point in itertools.product(*columns.values(), range(replications))
+    ]
+    manifest = new_manifest("sweep") | {
+        "vary": json.loads(json.dumps(columns)),
+        "replications": replications,
+        "runs": total,
+        "inputs": {
+            str(path.name): hashlib.sha256(data).hexdigest() for path, data in files.items()
+        },
+        "fingerprint": fingerprint.hexdigest(),
+    }
+
+    folder = None if out is None else SweepFolder(Path(out).expanduser())
+    if folder:
+        folder.open(manifest, todo[0].bundle)
+    runs, errors = folder.stored() if folder else {}, dict[int, str]()
+    report = progress or (lambda done, total: None)
+    report(len(runs), total)
+    left = [job for job in todo if job.number not in runs]
+    workers = min(jobs or joblib.cpu_count(), max(len(left), 1))
+    with closing(
+        on_dask(left, scheduler) if scheduler and left else on_processes(left, workers)
+    ) as outcomes:
+        for number, summary, warnings, error in outcomes:
+            if summary is None:
+                errors[number] = error
+            else:
+                rows = pd.DataFrame(labels[number] | {"seed": todo[number].seed} | summary)
+                if folder:
+                    folder.store(number, rows, warnings)
+                runs[number] = rows, warnings
+            report(len(runs) + len(errors), total)
+
+    manifest["failures"] = [labels[number] | {"error": errors[number]} for number in sorted(errors)]
+    manifest["warnings"] = sorted(
+        {message for _, warnings in runs.values() for message in warnings}
+    )
+    for message in manifest["warnings"]:
+        warn(message)
+    if errors:
+        warn(f"{len(errors)} of {total} runs failed. The first: {errors[min(errors)]}")
+    done = Sweep(joined(runs, list(values)), manifest)
+    if folder:
+        folder.finish(done)
+        write_report(folder.path)
+    return done
+
+
+def _listed(key: str, options: Iterable[Any]) -> list[Any]:
+    if isinstance(options, str) or not isinstance(options, Iterable):
+        raise LeosimError(f"Give {key} a list of values to vary over, such as [{options!r}].")
+    listed = [value.tolist() if hasattr(value, "tolist") else value for value in options]
+    if not listed or any(value in listed[:at] for at, value in enumerate(listed)):
+        raise LeosimError(f"Give {key} one or more values to vary over, each once.")
+    return listed
+
+
+def _labels(options: list[Any]) -> list[Any]:
+    """A varied key's values as a column of one type: numbers or booleans if they all are."""
+    kinds = set(map(type, options))
+    if kinds == {int, float}:
+        return list(map(float, options))
+    if len(kinds) == 1 and kinds <= {int, float, bool}:
+        return options
+    return ["unset" if value is None else str(value) for value in options]

@@ -1,0 +1,116 @@
+"""Traffic sources.
+
+A source is registered as a function (or class) that takes a TrafficContext and returns a callable
+`(start_s, stop_s) -> Arrivals`. That is called for consecutive windows of time, and returns the
+packets in [start_s, stop_s) in any order. It must draw its random numbers from `context.rng`: it is
+built anew for each scheme, and all schemes must see the same packets.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from leosim.registry import register_traffic
+from leosim.scenario.sections import Traffic
+
+
+class Arrivals(NamedTuple):
+    time_s: np.ndarray
+    user: np.ndarray  #: Indices into the context's users.
+    bytes: np.ndarray
+
+
+Source = Callable[[float, float], Arrivals]
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficContext:
+    """What a source is told about the users of its class."""
+
+    settings: Traffic
+    names: np.ndarray
+    rate_bps: np.ndarray
+    duration_s: float
+    rng: np.random.Generator
+
+    @property
+    def packets_per_s(self) -> np.ndarray:
+        sizes = np.atleast_1d(self.settings.packet_bytes)
+        return self.rate_bps / (8 * np.average(sizes, weights=self.settings.packet_shares))
+
+    def sizes(self, count: int) -> np.ndarray:
+        """Draw packet sizes from the scenario's mix."""
+        sizes = np.atleast_1d(self.settings.packet_bytes)
+        if len(sizes) == 1:
+            return np.full(count, sizes[0])
+        shares = np.array(self.settings.packet_shares or [1] * len(sizes))
+        return self.rng.choice(sizes, count, p=shares / shares.sum())
+
+
+def ranges(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each i, once for each number in range(first[i], stop[i]), and those numbers."""
+    counts = stop - first
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) + (stop - counts.cumsum())[rows]
+
+
+@register_traffic("full_buffer")
+def full_buffer(context: TrafficContext) -> Source:
+    """There are no packets: the queues treat these users as never empty."""
+    return lambda start_s, stop_s: Arrivals(np.empty(0), np.empty(0, int), np.empty(0, int))
+
+
+@register_traffic("poisson")
+def poisson(context: TrafficContext) -> Source:
+    rng, rates = context.rng, context.packets_per_s
+
+    def window(start_s: float, stop_s: float) -> Arrivals:
+        users = np.repeat(np.arange(len(rates)), rng.poisson(rates * (stop_s - start_s)))
+        time_s = np.sort(rng.uniform(start_s, stop_s, len(users)))
+        return Arrivals(time_s, rng.permutation(users), context.sizes(len(users)))
+
+    return window
+
+
+@register_traffic("cbr")
+def constant_rate(context: TrafficContext) -> Source:
+    """Evenly spaced packets, from a random offset for each user."""
+    rates = context.packets_per_s
+    phases = context.rng.random(len(rates))
+
+    def window(start_s: float, stop_s: float) -> Arrivals:
+        first, stop = (np.ceil(t * rates - phases).astype(int) for t in (start_s, stop_s))
+        users, numbers = ranges(first, stop)
+        return Arrivals((numbers + phases[users]) / rates[users], users, context.sizes(len(users)))
+
+    return window
+
+
+@register_traffic("on_off")
+def on_off(context: TrafficContext) -> Source:
+    """An interrupted Poisson process: exponential bursts and silences, begun in equilibrium."""
+    rng, means_s = context.rng, np.array([context.settings.off_ms, context.settings.on_ms]) / 1e3
+    duty = means_s[1] / means_s.sum()
+    peak_rates = context.packets_per_s / duty
+    is_on = (rng.random(len(peak_rates)) < duty).astype(int)
+    switch_s = rng.exponential(means_s[is_on])
+
+    def window(start_s: float, stop_s: float) -> Arrivals:
+        users, since_s = np.arange(len(is_on)), np.full(len(is_on), start_s)
+        times, senders = [], []
+        while len(users):
+            length_s = np.minimum(switch_s[users], stop_s) - since_s
+            counts = rng.poisson(is_on[users] * peak_rates[users] * length_s)
+            rows = np.repeat(np.arange(len(users)), counts)
+            times.append(since_s[rows] + length_s[rows] * rng.random(len(rows)))
+            senders.append(users[rows])
+            users = users[switch_s[users] < stop_s]
+            since_s = switch_s[users]
+            is_on[users] ^= 1
+            switch_s[users] += rng.exponential(means_s[is_on[users]])
+        time_s = np.concatenate(times)
+        return Arrivals(time_s, np.concatenate(senders), context.sizes(len(time_s)))
+
+    return window
