@@ -1,5 +1,7 @@
 """The `leosim` command. It imports the library only inside a command, so that help is instant."""
 
+import atexit
+import gc
 import sys
 import warnings
 
@@ -9,6 +11,9 @@ from leosim.errors import LeosimError, LeosimWarning
 def main() -> None:
     from leosim.cli.commands import app
 
+    # The libraries make a million lasting objects; looking through them again wastes a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # Any name can be printed on any console.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -43,7 +43,7 @@ class _SayCompiling(event.Listener):  # type: ignore[misc]
         if not self._said:
             self._said = True
             self._console.print(
-                "Compiling the numba kernels. This takes about 20 s, the first time only."
+                "Compiling the numba kernels. This takes up to half a minute, once."
             )
 
     def on_end(self, _: object) -> None:

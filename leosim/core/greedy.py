@@ -10,6 +10,10 @@ provided that none of its floors then rises above the water. If one does, the tr
 So this line in γ is an upper bound, a vectorised pass finds its leader, and only the leader needs
 the exact value, from a heap of its floors. The work is about O(M K).
 
+With weights, a user bids weight · (ln(1 + s) − s / (1 + s)) for the SNR s: the rate that it gains,
+less what the power was earning on its other subcarriers. This rises with s, so the bound still
+works, and equal weights give Algorithm 2 again.
+
 Equal power is the same with the floors left out: `depth` is 1 for water-filling and 0 for it.
 """
 
@@ -157,7 +161,8 @@ def _leader(
     if rule == BY_WEIGHTED_RATE:
         for k in range(len(gains)):
             snr = gains[k] * slope[k] + offset[k]
-            bid = weight[k] * log(1.0 + (snr if snr > least else 0.0))
+            snr = snr if snr > least else 0.0
+            bid = weight[k] * (log(1.0 + snr) - snr / (1.0 + snr))
             best = max(best, (as_bits(bid) | mask) - k)
     else:
         for k in range(len(gains)):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from leosim.errors import LeosimError
-from leosim.readers.text import read_text
+from leosim.readers.text import is_comment, read_text
 
 
 class PlanLine(NamedTuple):
@@ -17,11 +17,10 @@ class PlanLine(NamedTuple):
 def read_plan(path: Path, chains: int) -> list[PlanLine]:
     plan: list[PlanLine] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        text = re.split("[#%]|//", line)[0].replace('"', "").strip().rstrip(",; \t")
-        cells = re.split(r"\s*[,;|]\s*|\s+", text)
-        is_title = not plan and not re.match(r"[\W_]*\d", text) and not _mostly_numbers(cells)
-        if not text or is_title:
+        text = re.split(r"(?<=.)#|%|//", line.strip())[0].replace('"', "").rstrip(",; \t")
+        if not text or is_comment(line) or (not plan and _is_title(text)):
             continue
+        cells = re.split(r"\s*[,;|]\s*|\s+", text)
         place = f"{path}, line {number}"
         # A comma among other separators would be a decimal comma.
         mixed = "," in text and re.search(r"\d\s*[;|]\s*\d|\d\s+\d", text)
@@ -44,9 +43,9 @@ def read_plan(path: Path, chains: int) -> list[PlanLine]:
     return plan
 
 
-def _mostly_numbers(cells: list[str]) -> bool:
-    """Tells a first line with a typing error from a title."""
-    return len(cells) > 1 and len(cells[0]) < 3 and all(cell.isdigit() for cell in cells[1:])
+def _is_title(text: str) -> bool:
+    """Tells a title from a first line whose duration is damaged."""
+    return not re.match(r"[\W_]*\d|([^,;\t]*([,;\t]\s*\d{1,3})+|\S{1,2}( +\d+)+)$", text)
 
 
 def format_plan(plan: Iterable[PlanLine]) -> str:

@@ -16,6 +16,7 @@ import numpy as np
 
 from leosim.errors import LeosimError, warn
 from leosim.readers.numbers import decimal_mark, parse_number
+from leosim.readers.text import is_comment
 
 _DELIMITERS = ",;\t| "
 _TITLE_ROWS = 200
@@ -180,15 +181,25 @@ def _locate(
                     options.append((rank, delimiter, header, line))
                     continue
                 positions = [found[name][0] for name in required]
-                if _is_data(cells, positions) and not raw.startswith("#"):
+                if _is_data(cells, positions) and not is_comment(raw):
                     rank = (delimiter == " ", len(cells) != len(columns), line)
                     options.append((rank, delimiter, header, above))
                     break
-                if raw.startswith("#") or not any(_is_data(cells, [at]) for at in positions):
+                numeric = any(re.fullmatch(r"[-+\d.,]+", cell) for cell in cells)
+                if is_comment(raw) or not (numeric and len(cells) == len(columns)):
                     above = line
         except csv.Error:
             continue
     return min(options, key=lambda option: option[0])[1:] if options else None
+
+
+def _skip_commented_row(place: str, raw: str) -> None:
+    if re.match(r"#\d", raw):
+        raise LeosimError(
+            f"{place}: this could be a name that starts with #, or a comment. Put quotes around "
+            "the name, or a space after the #."
+        )
+    warn(f"{place}: skipped as a comment. To keep the row, put quotes around its first cell.")
 
 
 def read_table(
@@ -209,13 +220,13 @@ def read_table(
     table = Table(path, spec, found, [], [], None if delimiter == ";" else ".")
     try:
         for line, raw, cells in _records(text, delimiter):
-            place, comment = f"{path}, line {line}", raw.startswith(("#", "//"))
+            place, comment = f"{path}, line {line}", is_comment(raw)
             if line <= above:
                 if not comment and len(cells) == len(header) and _is_data(cells, positions):
                     raise LeosimError(f"{place}: a row stands above the header. Move it below.")
             elif comment:
                 if len(cells) == len(header) and _is_data(cells, positions):
-                    warn(f"{place}: skipped as a comment. To keep it, quote its first cell.")
+                    _skip_commented_row(place, raw)
             elif any(cells[len(header) :]):
                 raise LeosimError(
                     f"{place}: {len(cells)} cells under {len(header)} column names. "
@@ -228,4 +239,6 @@ def read_table(
         raise LeosimError(f"{path}, {error}. Close it, or double it inside a name.") from None
     if not table.rows:
         raise LeosimError(f"{path}: there are no rows under the header. Add at least one.")
+    if plain(table.rows[-1][0]) in ("total", "totals", "sum", "grandtotal"):
+        raise table.error(-1, "this looks like a row of totals. Delete it, or rename it")
     return table

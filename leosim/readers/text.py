@@ -81,6 +81,11 @@ def _from_code_page(path: Path, raw: bytes, line: int, encoding: str | None) -> 
     raise LeosimError(f"{path}, line {line}: the text is not valid {encoding or 'UTF-8'}. {fix}")
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line starts with # or //. A spreadsheet's #REF! or #N/A is a damaged value."""
+    return bool(re.match(r"\s*(//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))", line))
+
+
 def parse_json(path: Path, text: str) -> Any:
     try:
         return json.loads(text)

@@ -57,8 +57,8 @@ def pattern_figure(pattern: pd.DataFrame) -> Figure:
         figure.colorbar(ScalarMappable(norm, _COLORMAP), ax=plane, label=_FREQUENCY, shrink=0.85)
 
         for column, color, label in (
-            ("peak_gain_db", "#0072B2", "at the peak"),
-            ("wanted_gain_db", "#E69F00", "in the wanted direction"),
+            ("peak_gain_db", "#0072B2", "peak"),
+            ("wanted_gain_db", "#E69F00", "wanted direction"),
         ):
             if pattern[column].notna().any():
                 sns.scatterplot(
@@ -66,7 +66,7 @@ def pattern_figure(pattern: pd.DataFrame) -> Figure:
                 )
         gain.set(xlabel=_FREQUENCY, ylabel="Gain, from the full gain (dB)", title="Gain")
         gain.set_ylim(max(gain.get_ylim()[0], -30) - 1, 0.5)
-        gain.legend(markerscale=3, loc="lower center", ncols=2, borderaxespad=0, columnspacing=0.5)
+        gain.legend(markerscale=3, loc="lower center", ncols=2, borderaxespad=0, columnspacing=0.5, handletextpad=0)
     return figure
 
 

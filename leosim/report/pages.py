@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jinja2
 import pandas as pd
 import tomli_w
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from leosim.report.run_figures import run_figures
@@ -34,7 +35,8 @@ class Section(NamedTuple):
 
 def _image(figure: Figure) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    figure.set_dpi(130)
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # savefig draws twice.
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

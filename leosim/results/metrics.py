@@ -123,6 +123,6 @@ def keeps_growing(slots: np.ndarray, terminals: np.ndarray) -> bool:
     return bool(
         (np.diff(quarters) >= 0).all()
         and quarters[3] > 1.5 * quarters[1]
-        and growth_bits > 0.005 * slots["offered_bits"].sum()
+        and growth_bits > 0.001 * slots["offered_bits"].sum()
         and growth_bits > 20 * packet_bits
     )
