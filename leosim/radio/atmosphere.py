@@ -8,9 +8,7 @@ from leosim.constants import LIGHT_M_S
 from leosim.errors import LeosimError, missing_extra
 
 #: The recommendations hold from 5° up; lower elevations get the loss at 5°.
-_ELEVATIONS_DEG = np.array(
-    [5.0, 7.0, 10.0, 14.0, 20.0, 25.0, 30.0, 37.0, 45.0, 55.0, 65.0, 77.0, 90.0]
-)
+_ELEVATIONS_DEG = np.array([5.0, 6, 8, 10, 12, 15, 19, 24, 30, 37, 45, 55, 65, 77, 90])
 _EFFICIENCY = 0.5
 
 

@@ -18,6 +18,8 @@ from leosim.scenario.sections import Scheme
 
 @dataclass(frozen=True, eq=False)
 class MappingContext:
+    """What a mapping is told."""
+
     position: np.ndarray  #: t, one for each subcarrier.
     radius: float  #: ρ, the coverage radius in the UV plane.
     lines: int  #: The scheme's number of lines, or the default.

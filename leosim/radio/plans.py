@@ -92,7 +92,13 @@ def proportional_to_demand(context: PlanContext) -> Iterator[Dwell]:
         if urgent is not None and order[step] != urgent and slack[order[step]] != slack[urgent]:
             order.insert(step, order.pop(order.index(urgent, step)))
         slack[order[step]] = np.inf
-    return _while_in_view(context, [context.targets[groups[at]].tolist() for at in order])
+    seen = context.targets
+    for dwell in _while_in_view(context, [seen[groups[at]].tolist() for at in order]):
+        yield dwell
+        if context.scheme.max_revisit_ms and context.targets is not seen:
+            if not np.isin(context.targets, seen).all():
+                return  # A newcomer has a bound too, and cannot wait for the next period.
+            seen = context.targets
 
 
 @register_plan("max_weight")

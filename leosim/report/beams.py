@@ -66,7 +66,14 @@ def pattern_figure(pattern: pd.DataFrame) -> Figure:
                 )
         gain.set(xlabel=_FREQUENCY, ylabel="Gain, from the full gain (dB)", title="Gain")
         gain.set_ylim(max(gain.get_ylim()[0], -30) - 1, 0.5)
-        gain.legend(markerscale=3, loc="lower center", ncols=2, borderaxespad=0, columnspacing=0.5, handletextpad=0)
+        gain.legend(
+            markerscale=3,
+            loc="lower center",
+            ncols=2,
+            borderaxespad=0,
+            columnspacing=0.5,
+            handletextpad=0,
+        )
     return figure
 
 

@@ -26,6 +26,8 @@ from leosim.scenario.bundle import Bundle
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
+    """A sweep's results."""
+
     #: The summary rows of every finished run, after the varied keys, `replication` and `seed`.
     table: pd.DataFrame
     manifest: dict[str, Any]

@@ -55,8 +55,8 @@ def plan_flight(scenario: Scenario, users: Users, plane: Plane) -> Flight:
         first_s, last_s = covered_s[0] - _PASS_STEP_S, covered_s[-1] + _PASS_STEP_S
         if isinstance(orbit, CircularOrbit):
             first_s, last_s = min(first_s, -last_s), max(-first_s, last_s)
-        lead_s = 0.0 if given_start else -first_s
-        slots = math.ceil((last_s + lead_s) / slot_s)
+        slots = math.ceil((last_s - (0.0 if given_start else first_s)) / slot_s)
+        lead_s = 0.0 if given_start else (slots * slot_s - first_s - last_s) / 2
     else:
         slots = len(users) if scenario.time.slots == "users" else scenario.time.slots
         if scenario.time.duration_s is not None:

@@ -20,6 +20,8 @@ _PATTERN_TONES = 1024
 
 @dataclass(frozen=True, eq=False)
 class Beamformer:
+    """A designed beamformer: each chain's settings, and what they do."""
+
     chains: list[RainbowDesign]
     #: One row for each chain and subcarrier. Gains are in dB from the full gain. A design that
     #: follows no drawn path (adaptive, density, a file) has NaN for what was wanted.

@@ -105,7 +105,7 @@ def sample_tones(tones: int, most: int) -> np.ndarray:
 
 def peaks(weights: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """The u, v and gain of each subcarrier's strongest visible direction, as (3, M)."""
-    axis = np.linspace(-1, 1, 4 * max(*weights.shape[1:], 8) + 1)
+    axis = np.linspace(-1, 1, 8 * max(*weights.shape[1:], 8) + 1)
     found = np.empty((3, len(ratios)))
     for m in range(len(ratios)):
         u, v, reach = *np.meshgrid(axis, axis), axis[1] - axis[0]

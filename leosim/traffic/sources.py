@@ -17,6 +17,8 @@ from leosim.scenario.sections import Traffic
 
 
 class Arrivals(NamedTuple):
+    """Packets, as three arrays of one length."""
+
     time_s: np.ndarray
     user: np.ndarray  #: Indices into the context's users.
     bytes: np.ndarray

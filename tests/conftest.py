@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from leosim.registry import REGISTRIES
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def reference_data():
+    """A folder of other people's real files, which the project does not hold."""
+    folder = os.environ.get("LEOSIM_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("LEOSIM_REFERENCE_DATA is not set to a folder of real orbit and site files")
+    return Path(folder)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="input.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture(autouse=True)
+def _forget_registrations():
+    yield
+    for registry in REGISTRIES:
+        for name in registry.custom():
+            del registry.entries[name]

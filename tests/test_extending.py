@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from helpers import assert_same_tables, run, throughput
+
+import leosim
+
+
+def test_a_users_mapping_gets_its_options():
+    @leosim.register_mapping("mine")
+    def mine(context):
+        t = context.position
+        return context.radius * (2 * (context.scheme.options["N"] * t % 1) - 1), context.radius * (
+            2 * t - 1
+        )
+
+    assert_same_tables(
+        run(rainbow={"mapping": "mine", "options": {"N": 5}}), run(rainbow={"lines": 5})
+    )
+
+
+def test_a_users_allocator_can_build_its_own_grant():
+    @leosim.register_allocator("mine")
+    def mine(slot):
+        return leosim.allocate(slot.snr_per_watt, slot.power_w, slot.order)
+
+    rates = throughput(rainbow={}, mine={"allocator": "mine"})
+    assert rates["mine"] == rates["rainbow"]
+
+
+def test_a_users_source():
+    @leosim.register_traffic("mine")
+    def mine(context):
+        return lambda start_s, stop_s: leosim.Arrivals([start_s + 0.01, start_s], [1, 0], [7, 9])
+
+    packets = run({"traffic.kind": "mine", "output.packets": True}).packets
+    assert packets[["user", "bytes"]].to_numpy().tolist() == [[0, 9], [1, 7]]
+
+
+@pytest.mark.parametrize(
+    ("grant", "cause"),
+    [
+        (leosim.Grant(np.zeros(64, int), np.ones(64)), "over the budget"),
+        (leosim.Grant(np.zeros(64, int), np.full(64, np.nan)), "not a number"),
+        (leosim.Grant(np.full(64, 8), np.zeros(64)), "owner outside"),
+        (leosim.Grant(np.zeros(3, int), np.zeros(3)), "shaped"),
+        (None, "no Grant"),
+    ],
+)
+def test_an_illegal_grant_is_refused(grant, cause):
+    leosim.register_allocator("bad")(lambda slot: grant)
+    with pytest.raises(leosim.LeosimError, match=f"allocator 'bad' gave .*{cause}"):
+        throughput(rainbow={"allocator": "bad"})
+
+
+@pytest.mark.parametrize(
+    "dwells", [[], [3], [leosim.Dwell([99])], [leosim.Dwell([0, 1])], [leosim.Dwell([0], 0)]]
+)
+def test_an_illegal_dwell_is_refused(dwells):
+    leosim.register_plan("bad")(lambda context: dwells)
+    with pytest.raises(leosim.LeosimError, match="plan 'bad' gave"):
+        run(hopping={"plan": "bad"})
+
+
+def test_illegal_arrivals_are_refused():
+    leosim.register_traffic("bad")(lambda context: lambda start_s, stop_s: ([start_s], [8], [1]))
+    with pytest.raises(leosim.LeosimError, match="users from 0 to 7"):
+        run({"traffic.kind": "bad"})
+
+
+def test_a_built_in_name_cannot_be_taken():
+    with pytest.raises(leosim.LeosimError, match="built-in"):
+        leosim.register_plan("demand")(lambda context: [])

@@ -1,0 +1,224 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SITES, run, sites, small
+from scipy import stats
+
+import leosim
+from leosim.results import sweeps
+
+VARY = {"traffic.load_factor": [1, 4.5], "schemes.hopping.admit_within_db": [None, 10]}
+POSIX = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
+
+
+def scenario():
+    return small(sites(SITES), rainbow={}, hopping={})
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return leosim.sweep(scenario(), VARY, replications=3, jobs=1)
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.table, other.table, check_exact=True)
+
+
+def test_rows_are_the_runs_summaries(expected):
+    assert list(expected.table.columns[:5]) == [*VARY, "replication", "seed", "scheme"]
+    assert len(expected.table) == 2 * 2 * 3 * 2
+    alone = run(
+        sites(SITES),
+        {"traffic.load_factor": 4.5, "seed": 3},
+        rainbow={},
+        hopping={"admit_within_db": 10},
+    )
+    pd.testing.assert_frame_equal(
+        expected.table.iloc[-2:, 4:].reset_index(drop=True), alone.summary, check_exact=True
+    )
+
+
+def test_intervals_are_scipys(expected):
+    point = expected.table.iloc[:6].pivot(
+        index="replication", columns="scheme", values="latency_mean_ms"
+    )
+    mean, difference = (
+        expected.means("latency_mean_ms").iloc[0],
+        expected.differences("latency_mean_ms").iloc[0],
+    )
+    np.testing.assert_allclose(
+        [mean.low, mean.high], stats.ttest_1samp(point.rainbow, 0).confidence_interval()
+    )
+    np.testing.assert_allclose(
+        [difference.low, difference.high],
+        stats.ttest_rel(point.hopping, point.rainbow).confidence_interval(),
+    )
+
+
+def test_two_workers_give_the_same_table_and_a_report(expected, tmp_path):
+    assert_same(expected, leosim.sweep(scenario(), VARY, replications=3, jobs=2, out=tmp_path))
+    assert_same(expected, leosim.load_sweep(tmp_path))
+    assert "Paired differences" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_full_disk_loses_only_the_run_under_way(expected, tmp_path, monkeypatch):
+    real, calls = sweeps.pq.write_table, []
+
+    def filling(table, path):
+        calls.append(path)
+        if len(calls) == 5:
+            path.write_bytes(b"PAR1 half")
+            raise OSError(28, "full")
+        real(table, path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sweeps.pq, "write_table", filling)
+        with pytest.raises(leosim.LeosimError, match="No space left"):
+            leosim.sweep(scenario(), VARY, replications=3, jobs=1, out=tmp_path)
+    assert len(leosim.load_sweep(tmp_path).table) == 4 * 2
+    (tmp_path / "runs/000001.parquet").write_bytes(b"")
+    seen = []
+    resumed = leosim.sweep(
+        scenario(),
+        VARY,
+        replications=3,
+        jobs=1,
+        out=tmp_path,
+        progress=lambda done, _: seen.append(done),
+    )
+    assert seen == list(range(3, 13))
+    assert_same(expected, resumed)
+
+
+def test_a_different_sweep_is_refused(tmp_path, write):
+    def stop(done, total):
+        raise KeyboardInterrupt
+
+    path, out = write("lat,lon\n0,0"), tmp_path / "out"
+    with pytest.raises(KeyboardInterrupt):
+        leosim.sweep(small(sites(path)), {"seed": [1, 2]}, out=out, progress=stop)
+    with pytest.raises(leosim.LeosimError, match="different sweep: see its varied values"):
+        leosim.sweep(small(sites(path)), {"seed": [1, 3]}, out=out)
+    write("lat,lon\n0,1")
+    with pytest.raises(leosim.LeosimError, match="scenario or input files"):
+        leosim.sweep(small(sites(path)), {"seed": [1, 2]}, out=out)
+    with pytest.raises(leosim.LeosimError, match="not an empty folder"):
+        leosim.sweep(small(), out=tmp_path)
+
+
+def test_a_bad_key_or_value_stops_the_sweep_before_it_starts(tmp_path):
+    for vary in (
+        {"users.cuont": [1]},
+        {"users.count": [1, 0]},
+        {"users.count": [2, 2]},
+        {"users.count": 2},
+    ):
+        with pytest.raises(leosim.LeosimError, match=r"users\.count"):
+            leosim.sweep(small(), vary, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_failed_runs_and_dead_workers_stop_no_other_run():
+    @leosim.register_allocator("moody")
+    def moody(slot):
+        if len(slot.users) == 2:
+            raise ZeroDivisionError("on purpose")
+        if len(slot.users) == 3:
+            os._exit(1)
+        return slot.jspa()
+
+    change = {"orbit.kind": "static", "traffic.kind": "full_buffer"}
+    with pytest.warns(leosim.LeosimWarning, match="2 of 5 runs failed"):
+        done = leosim.sweep(
+            small(change, rainbow={"allocator": "moody"}), {"users.count": [1, 2, 3, 4, 5]}, jobs=2
+        )
+    assert done.table["users.count"].tolist() == [1, 4, 5]
+    assert done.failures.error.tolist() == [
+        "ZeroDivisionError: on purpose",
+        "The worker died, perhaps for lack of memory.",
+    ]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@POSIX
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_the_same_command_resumes_after_a_signal(tmp_path, name, status):
+    settings = {"users.count": 8, "band.subcarriers": 64, "time.slots": 400}
+    command = [
+        sys.executable,
+        "-m",
+        "leosim",
+        "sweep",
+        "paper",
+        "--replications",
+        "10",
+        "--jobs",
+        "2",
+        "--out",
+        tmp_path,
+    ]
+    command += [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    interruptible = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **interruptible) as process:
+        wait_for(lambda: list(tmp_path.glob("runs/*.parquet")))
+        process.send_signal(getattr(signal, name))
+        errors = process.communicate(timeout=60)[1]  # It returns only once no worker is left.
+    assert process.returncode == status
+    assert "Traceback" not in errors
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*.parquet")}
+    assert 0 < len(kept) < 10
+    resumed = leosim.sweep("paper", overrides=settings, replications=10, jobs=1, out=tmp_path)
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    assert_same(resumed, leosim.sweep("paper", overrides=settings, replications=10, jobs=1))
+
+
+@POSIX
+def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(expected, tmp_path, write):
+    distributed = pytest.importorskip("distributed")
+    dask, address_file = Path(sys.executable).with_name("dask"), tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+
+        def start(*words):
+            local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+            process = subprocess.Popen(
+                [dask, *words, *local, "--scheduler-file", address_file],
+                cwd=tmp_path,
+                stderr=subprocess.DEVNULL,
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with distributed.Client(scheduler_file=address_file, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        copy = write(SITES.read_bytes(), "sites.csv")
+
+        def sabotage(done, total):
+            copy.unlink(missing_ok=True)  # From here on, the sites exist only inside the jobs.
+            if done == 2:
+                workers[0].kill()
+
+        leosim.register_allocator("mine")(lambda slot: slot.jspa())
+        own = {"users.file": copy, "schemes.rainbow.allocator": "mine"}
+        done = leosim.sweep(
+            scenario(), VARY, overrides=own, replications=3, scheduler=address, progress=sabotage
+        )
+        assert workers[0].wait(10) == -9
+    assert_same(expected, done)
