@@ -12,7 +12,7 @@ from leosim.scenario.sections import Link
 
 
 @st.composite
-def problems(draw, users=7, tones=24):
+def problems(draw, users=10, tones=24):
     """From nearly flat to wildly uneven channels, and from starved to ample power."""
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     shape = draw(st.integers(1, users)), draw(st.integers(1, tones))
@@ -132,6 +132,8 @@ def test_any_grant_is_legal(problem, chains, equal, rate_model):
 @pytest.mark.parametrize(
     ("arguments", "named"),
     [
+        ((np.where(np.arange(64).reshape(8, 8) == 43, np.inf, 1), 1), "finite"),
+        ((np.where(np.arange(64).reshape(8, 8) == 22, -1, 1), 1), "0 or more"),
         ((np.ones(4), 1), "snr_per_watt has the shape"),
         ((-np.ones((2, 4)), 1), "0 or more"),
         ((np.full((2, 4), np.nan), 1), "finite"),

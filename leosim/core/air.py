@@ -9,12 +9,13 @@ import numpy as np
 
 from leosim.core.greedy import best_mode
 from leosim.core.jit import helper, kernel
-from leosim.core.vecmath import cos_sin, log
+from leosim.core.vecmath import as_bits, cos_sin, from_bits, larger, log
 
 #: A run of bits that one user sends in a slot, and that arrives or fails as a whole.
 BLOCK = np.dtype([("user", "i8"), ("bits", "f8"), ("failed", "i8")])
 BAD_OWNER, BAD_POWER = -1, -2
 _LN2 = np.log(2.0)
+_ONE_BITS = 1023 << 52
 
 
 @helper
@@ -37,14 +38,19 @@ def fill_order(key: int, slot: int, order: np.ndarray) -> None:
 
 
 @helper
-def _fade(stream: int, user: int, tone: int, scattered: float) -> float:
-    """A Rician power gain of mean 1, of which the share `scattered` is not line of sight."""
-    if scattered == 0.0:
-        return 1.0
-    bits = _hash(stream, (user << 32) + tone)
-    diffuse = -scattered * log(((bits & 0xFFFFFFFF) + 0.5) / 2.0**32)
-    cosine, _ = cos_sin((bits >> 32) / 2.0**32)
-    return max(1.0 - scattered + diffuse + 2.0 * np.sqrt((1.0 - scattered) * diffuse) * cosine, 0.0)
+def _fill_fades(
+    stream: int, owner: np.ndarray, users: np.ndarray, scattered: float, out: np.ndarray
+) -> None:
+    """Each owner's Rician power gain: mean 1, with the share `scattered` not in line of sight."""
+    for m in range(len(owner)):  # Two loops, because only the second can vectorise.
+        bits = _hash(stream, (users[max(owner[m], 0)] << 32) + m)
+        out[m] = from_bits(_ONE_BITS | (bits & 0xFFFFFFFFFFFFF))
+    for m in range(len(owner)):
+        bits = as_bits(out[m])
+        uniform = from_bits((bits | 0xFFFFF) - 0x7FFFF) - 1.0  # The upper 32 of its 52 bits.
+        cosine, _ = cos_sin(from_bits(_ONE_BITS | (bits & 0xFFFFF) << 32))
+        diffuse, direct = -scattered * log(uniform), 1.0 - scattered
+        out[m] = larger(direct + diffuse + 2.0 * np.sqrt(direct * diffuse) * cosine, 0.0)
 
 
 @kernel
@@ -62,6 +68,7 @@ def transmit(
     decode_snr: np.ndarray,
     efficiency: np.ndarray,
     work: np.ndarray,
+    fades: np.ndarray,
     blocks: np.ndarray,
 ) -> int:
     """Fill `blocks` and return their number, or BAD_OWNER or BAD_POWER for an illegal grant.
@@ -69,6 +76,7 @@ def transmit(
     `heard` is the mean SNR per watt (R, M, K) of `users` (K,), and the grant is (R, M). Each
     subcarrier carries `symbols` symbols. At Shannon's rate a user's bits form one block, which
     cannot fail; with modes, each subcarrier is a block. Chains interfere with each other.
+    `work` (2, K) and `fades` (R + 2, M) are scratch.
     """
     chains, tones, count = heard.shape
     spent, nats = work[0], work[1]
@@ -85,27 +93,34 @@ def transmit(
                     return BAD_POWER
     stream, filled = _hash(key, epoch), 0
     for chain in range(chains):
+        _fill_fades(stream, owner[chain], users, scattered, fades[chain])
+    mean, faded = fades[chains], fades[chains + 1]
+    for chain in range(chains):
         for m in range(tones):
             k = owner[chain, m]
-            if k < 0:
-                continue
+            mean[m] = power_w[chain, m] * heard[chain, m, k] if k >= 0 else 0.0
+            faded[m] = mean[m] * fades[chain, m]
+        for m in range(tones if chains > 1 else 0):
             mean_noise = noise = 1.0
             for other in range(chains):
-                j = owner[other, m]
-                if other != chain and j >= 0:
-                    leak = power_w[other, m] * heard[chain, m, j]
+                if other != chain and owner[other, m] >= 0:
+                    leak = power_w[other, m] * heard[chain, m, owner[other, m]]
                     mean_noise += leak
-                    noise += leak * _fade(stream, users[j], m, scattered)
-            signal = power_w[chain, m] * heard[chain, m, k]
-            faded = signal * _fade(stream, users[k], m, scattered) / noise
-            if len(efficiency) == 0:
-                nats[k] += log(1.0 + faded)
-                continue
-            mode = best_mode(signal / mean_noise, select_snr)
+                    noise += leak * fades[other, m]
+            mean[m] /= mean_noise
+            faded[m] /= noise
+        if len(efficiency) == 0:
+            for m in range(tones):
+                faded[m] = log(1.0 + faded[m])
+            for m in range(tones):
+                nats[max(owner[chain, m], 0)] += faded[m]
+            continue
+        for m in range(tones):
+            mode = best_mode(mean[m], select_snr)
             if mode >= 0:
                 block = blocks[filled]
-                block["user"], block["bits"] = users[k], symbols * efficiency[mode]
-                block["failed"] = faded * (1 + 1e-9) < decode_snr[mode]
+                block["user"], block["bits"] = users[owner[chain, m]], symbols * efficiency[mode]
+                block["failed"] = faded[m] * (1 + 1e-9) < decode_snr[mode]
                 filled += 1
     for k in range(count):
         if nats[k] > 0:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from leosim.core import greedy
-from leosim.core.jit import kernel
 from leosim.core.reuse import fill_layer
 
 
@@ -94,19 +93,3 @@ class Allocator:
         where = chain_of[used], np.nonzero(used)[1]
         grant.owner[where], grant.power_w[where] = layers.owner[used], layers.power_w[used]
         return grant
-
-
-@kernel
-def fill_transposed(source: np.ndarray, out: np.ndarray) -> None:
-    """Copy (K, M) into (M, K) in strips that fit the cache: several times as fast as NumPy."""
-    users, tones = source.shape
-    whole = users - users % 4
-    for first in range(0, tones, 128):
-        last = min(first + 128, tones)
-        for k in range(0, whole, 4):
-            for m in range(first, last):
-                for j in range(4):  # Unsigned indices spare the test for negative ones.
-                    out[np.uint64(m), np.uint64(k + j)] = source[np.uint64(k + j), np.uint64(m)]
-        for k in range(whole, users):
-            for m in range(first, last):
-                out[m, k] = source[k, m]

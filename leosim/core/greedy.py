@@ -20,7 +20,7 @@ Equal power is the same with the floors left out: `depth` is 1 for water-filling
 import numpy as np
 
 from leosim.core.jit import helper, kernel
-from leosim.core.vecmath import as_bits, from_bits, log
+from leosim.core.vecmath import as_bits, from_bits, larger, log
 
 #: What each user holds so far. `need` is in bit/s/Hz summed over subcarriers; inf is a full buffer.
 HOLDING = np.dtype(
@@ -157,19 +157,20 @@ def _leader(
     mask: int,
 ) -> int:
     """The user with the highest bid, or −1. The bid's last bits carry the user: one max does it."""
-    best = 0
+    best = 0.0
     if rule == BY_WEIGHTED_RATE:
         for k in range(len(gains)):
             snr = gains[k] * slope[k] + offset[k]
             snr = snr if snr > least else 0.0
             bid = weight[k] * (log(1.0 + snr) - snr / (1.0 + snr))
-            best = max(best, (as_bits(bid) | mask) - k)
+            best = larger(best, from_bits((as_bits(bid) | mask) - k))
     else:
         for k in range(len(gains)):
-            best = max(best, (as_bits(gains[k] * slope[k] + offset[k]) | mask) - k)
-    if best <= mask or (rule == BY_SNR and from_bits(best) < least):
+            bid = gains[k] * slope[k] + offset[k]
+            best = larger(best, from_bits((as_bits(bid) | mask) - k))
+    if as_bits(best) <= mask or (rule == BY_SNR and best < least):
         return -1
-    return mask - (best & mask)
+    return mask - (as_bits(best) & mask)
 
 
 @helper

@@ -37,6 +37,18 @@ as_bits = intrinsic(_as_bits)
 from_bits = intrinsic(_from_bits)
 
 
+def _larger(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = ("nnan", "nsz")
+        return builder.select(builder.fcmp_ordered(">", *args, flags=flags), *args, flags=flags)
+
+    return types.float64(types.float64, types.float64), generate
+
+
+#: max() of two floats that are not NaN, as one vector instruction.
+larger = intrinsic(_larger)
+
+
 @helper
 def _series(c: tuple[float, ...], x: float, tail: float) -> float:
     """c[0] + c[1] x + ... + c[7] x^7 + tail x^8, by Estrin's scheme."""

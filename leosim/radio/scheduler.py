@@ -21,7 +21,10 @@ class Scheduler:
         self._coherence_slots = scenario.channel.coherence_slots
         self._shape = uplink.chains, uplink.payload.tones
         self._blocks = np.empty(uplink.chains * uplink.payload.tones, air.BLOCK)
-        self._work = np.empty((2, len(uplink.world.users)))
+        self._work = (
+            np.empty((2, len(uplink.world.users))),
+            np.empty((uplink.chains + 2, uplink.payload.tones)),
+        )
 
     def play(self, slot: int) -> np.ndarray:
         """Return the BLOCK records that the users send in this slot."""
@@ -41,7 +44,7 @@ class Scheduler:
         count = air.transmit(
             *(snr[1], owner, power_w, uplink.sight.power_w, uplink.sight.users),
             *(self._fading_key, slot // self._coherence_slots, link.scattered, symbols),
-            *(*link.modes, self._work, self._blocks),
+            *(*link.modes, *self._work, self._blocks),
         )
         if count == air.BAD_OWNER:
             raise self._illegal(slot, f"an owner outside −1 to {len(uplink.sight.users) - 1}")

@@ -1,16 +1,15 @@
 """The physical layer alone, on the user's own arrays, in SI units."""
 
-from functools import lru_cache
-from threading import get_ident
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from leosim.core import bounds
-from leosim.core.allocation import Allocator, Grant, fill_transposed
+from leosim.core.allocation import Allocator, Grant
 from leosim.core.design import DelaySearch, Hardware, RainbowDesign, best_of_starts
 from leosim.core.gain import array_gain, element_weights
+from leosim.core.transpose import fill_transposed
 from leosim.errors import LeosimError
 
 _INF_BITS = np.float64(np.inf).view(np.uint64)
@@ -48,14 +47,19 @@ def _band(freqs_hz: ArrayLike, center_hz: float) -> np.ndarray:
 
 
 def _channel(snr_per_watt: ArrayLike, power_w: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The checked channel, as (K, M) over memory that runs by subcarrier, and the budgets."""
     snr = np.asarray(snr_per_watt, float)
-    _require(
-        snr.ndim == 2,
-        f"snr_per_watt has the shape {snr.shape}, and should be (users, subcarriers).",
-    )
-    # As unsigned integers, negative, infinite and NaN floats are all at least as large as inf.
-    if snr.view(np.uint64).max(initial=0) >= _INF_BITS:
-        snr = np.abs(_array("snr_per_watt", snr, (None, None), 0))
+    shape = f"snr_per_watt has the shape {snr.shape}, and should be (users, subcarriers)."
+    _require(snr.ndim == 2, shape)
+    if snr.flags.f_contiguous and snr.flags.writeable:  # As beam_gain returns it.
+        # As unsigned integers, negative, infinite and NaN floats are all at least as large as inf.
+        fine = snr.view(np.uint64).max(initial=0) < _INF_BITS
+    else:
+        by_tone = np.empty(snr.shape[::-1])
+        fine = fill_transposed(np.require(snr, requirements=["C", "W"]), by_tone)
+        snr = by_tone.T
+    if not fine:
+        _array("snr_per_watt", snr, (None, None), 0)
     return snr, _array("power_w", power_w, (len(snr),), 0)
 
 
@@ -122,11 +126,6 @@ def design_rainbow(
     )
 
 
-@lru_cache(maxsize=4)
-def _workspace(users: int, tones: int, equal: bool, thread: int) -> tuple[Allocator, np.ndarray]:
-    return Allocator(1, tones, users, equal_power=equal), np.empty((tones, users))
-
-
 def allocate(
     snr_per_watt: ArrayLike,
     power_w: ArrayLike,
@@ -167,11 +166,7 @@ def allocate(
     need = np.full(users, np.inf)
     if backlog is not None:
         need[:] = _array("backlog", np.minimum(backlog, 1e300), (users,), 0)
-    allocator, by_tone = _workspace(users, tones, power == "equal", get_ident())
-    if snr.flags.f_contiguous and snr.flags.writeable:  # As beam_gain returns it.
-        by_tone = snr.T
-    else:
-        fill_transposed(np.require(snr, requirements=["C", "W"]), by_tone)
+    allocator, by_tone = Allocator(1, tones, users, equal_power=power == "equal"), snr.T
     weights = None if weights is None else _array("weights", weights, (users,), 0)
     grant = allocator(
         by_tone[None],

@@ -1,0 +1,254 @@
+"""Measure leosim beside its baselines, in one run, and print the ratios.
+
+    python benchmarks/run.py [PART ...]
+
+The parts are speed, scale, memory, startup and accuracy; the default is all. It needs the `test`
+extra, for Ciw. Peak memory is read with `resource`, so that part needs Linux or macOS.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ciw
+import numpy as np
+import numpy_baseline as baseline
+from threadpoolctl import threadpool_limits
+
+import leosim
+
+FULL: dict[str, Any] = {"users.count": 256, "traffic.kind": "full_buffer", "time.slots": 2000}
+POISSON = {"traffic.kind": "poisson", "traffic.rate_mbps": 20}
+
+
+def scenario(beam: str, *changes: dict[str, Any]) -> leosim.Scenario:
+    merged = {key: value for change in (FULL, *changes) for key, value in change.items()}
+    return leosim.load_scenario({"schemes": {beam: {}}}, merged)
+
+
+def once(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def fastest(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+    """Each one's best time. They take turns, so a busy spell on the machine hits them alike."""
+    return np.min([[once(work) for work in works] for _ in range(rounds + 1)][1:], axis=0).tolist()
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def one_thread(loaded: leosim.Scenario) -> Callable[[], leosim.Results]:
+    return partial(leosim.run, loaded, threads=1)
+
+
+def ciw_packets(duration_ms: int) -> int:
+    """One slotted queue at 80% load."""
+    ciw.seed(0)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(2.4)],
+        service_distributions=[ciw.dists.Deterministic(1.0)],
+        number_of_servers=[ciw.Slotted(slots=[1.0], slot_sizes=[3])],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_time(duration_ms)
+    return len(simulation.get_all_records())
+
+
+def speed() -> None:
+    seen = leosim.snapshot(scenario("rainbow"))
+    freqs_hz, ratios, t = seen.freqs_hz, seen.freqs_hz / 14e9, (np.arange(1024) + 0.5) / 1024
+    path = freqs_hz, 14e9, 0.693 * (2 * (8 * t % 1) - 1), 0.693 * (2 * t - 1)
+    design, order = leosim.design_rainbow(*path), np.random.default_rng(0).permutation(1024)
+    settings = design.delays_s, design.phases_rad, freqs_hz
+    by_rows = np.ascontiguousarray(seen.snr_per_watt)
+
+    def numpy_gain() -> np.ndarray:
+        return baseline.gain(baseline.jpta_weights(*settings), ratios, seen.u, seen.v)
+
+    gain = partial(leosim.beam_gain, *settings, 14e9, seen.u, seen.v)
+    numpy_jspa = partial(baseline.jspa_owners, by_rows, seen.power_w, order)
+    jspa = partial(leosim.allocate, seen.snr_per_watt, seen.power_w, order)
+    assert design.fit >= baseline.design_fit(*path) - 1e-9
+    assert np.array_equal(jspa().owner, numpy_jspa())
+    error = np.abs(gain() - numpy_gain()).max() / 64**2
+
+    def repeated(work: Callable[[], object]) -> Callable[[], object]:
+        return lambda: [work() for _ in range(20)]
+
+    # Each line's baseline is a sum of these four timings.
+    baselines = partial(baseline.design_fit, *path), numpy_gain, numpy_jspa, partial(numpy_jspa, tuned=True)
+    row_major = partial(leosim.allocate, by_rows, seen.power_w, order)
+    header("Work", "Baseline (ms)", "leosim (ms)", "Ratio", "Target", "Against tuned NumPy")
+    for name, parts, ours, calls, target in (
+        ("Rainbow design", [0], partial(leosim.design_rainbow, *path), 1, 6),
+        ("Gain matrix", [1], gain, 1, 25),
+        ("JSPA", [2], repeated(jspa), 20, 150),
+        ("JSPA, from a row-major array", [2], repeated(row_major), 20, 150),
+        ("Rainbow slot, full buffer", [2], one_thread(scenario("rainbow")), 2000, 100),
+        ("Rainbow slot, Poisson queues", [2], one_thread(scenario("rainbow", POISSON)), 2000, 70),
+        ("Hopping slot", [1, 2], one_thread(scenario("hopping")), 2000, 150),
+    ):
+        *theirs_s, ours_s = fastest(*baselines, ours)
+        slow_s, fast_s = sum(theirs_s[part] for part in parts), ours_s / calls
+        tuned = f"{(slow_s - theirs_s[2] + theirs_s[3]) / fast_s:.0f}×" if 2 in parts else ""
+        row(name, f"{slow_s * 1e3:.0f}", f"{fast_s * 1e3:.2f}", f"{slow_s / fast_s:.0f}×", f"{target}×", tuned)
+
+    header("Packets a second", "Ciw", "leosim", "Ratio", "Target")
+    # Ciw has no radio, so the first line gives leosim little of one, and Ciw's 2.4 packets a slot.
+    bare = {"orbit.kind": "static", "band.subcarriers": 256, "traffic.rate_mbps": 2.4, "traffic.packet_bytes": 125}
+    for name, change in (("256 queues like Ciw's", bare), ("The Poisson run above", {})):
+        ours = one_thread(scenario("rainbow", POISSON, change))
+        slow_s, fast_s = fastest(partial(ciw_packets, 5000), ours, rounds=5)
+        slow, fast = ciw_packets(5000) / slow_s, ours().summary.packets_delivered.item() / fast_s
+        row(
+            name,
+            f"{slow:,.0f}",
+            f"{fast:,.0f}",
+            f"{fast / slow:.0f}×",
+            "50×",
+        )
+    print(f"\nThe gain matrices differ by at most {error:.0e} of the full gain.")
+
+
+def scale() -> None:
+    header("Ten times the", "Rainbow, time ratio", "Hopping, time ratio")
+    for name, key, value in (
+        ("users", "users.count", 2560),
+        ("subcarriers", "band.subcarriers", 10_240),
+        ("slots", "time.slots", 3000),
+    ):
+        ratios = []
+        for beam in ("rainbow", "hopping"):
+            short = {"time.slots": 300}
+            base_s, more_s = fastest(
+                *(one_thread(scenario(beam, short, c)) for c in ({}, {key: value})), rounds=2
+            )
+            ratios.append(f"{more_s / base_s:.1f}")
+        row(name, *ratios)
+
+    header("Work", "Time (s)")
+    huge = {"users.count": 10_000, "array.nx": 32, "array.ny": 32, "time.slots": 200}
+    huge |= {"array.max_delay_ns": 600, "traffic.kind": "poisson", "traffic.rate_mbps": 0.5}
+    for beam in ("rainbow", "hopping"):
+        row(
+            f"10,000 users on 32 × 32, 200 slots, {beam}",
+            f"{once(one_thread(scenario(beam, huge))):.1f}",
+        )
+    for name, change in (("full buffers", {}), ("queues", POISSON)):
+        (seconds,) = fastest(one_thread(scenario("adaptive", change, {"time.slots": 1})), rounds=3)
+        row(f"One adaptive redesign, {name}", f"{seconds:.2f}")
+
+    header("Two cores against one", "Speed-up")
+    demo = leosim.load_scenario("demo", {"users.count": 256, "time.slots": 500})
+    one_s, two_s = fastest(*(partial(leosim.run, demo, threads=n) for n in (1, 2)), rounds=2)
+    row("Four schemes of a run, on threads", f"{one_s / two_s:.2f}×")
+    sweep = partial(leosim.sweep, scenario("rainbow"), replications=8)
+    one_s, two_s = fastest(*(partial(sweep, jobs=n) for n in (1, 2)), rounds=2)
+    row("Eight runs of a sweep, on processes", f"{one_s / two_s:.2f}×")
+
+
+def memory() -> None:
+    header(
+        "A whole pass, 256 users, 1 ms slots, saved", "Slots", "Packets", "Peak (MB)", "Time (s)"
+    )
+    for beam, log in (("rainbow", False), ("rainbow", True), ("hopping", False)):
+        change = {"users.count": 256, "time.slots": "pass", "output.packets": log}
+        code = (
+            "import leosim, resource, sys, tempfile\n"
+            f"results = leosim.run(leosim.load_scenario({{'schemes': {{'{beam}': {{}}}}}}, {change}))\n"
+            "with tempfile.TemporaryDirectory() as folder: results.save(folder + '/run')\n"
+            "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
+            "megabytes = peak // (10**6 if sys.platform == 'darwin' else 977)\n"
+            "print(len(results.slots), results.summary.packets_arrived.item(), megabytes)"
+        )
+        start = time.perf_counter()
+        figures = subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]).split()
+        row(
+            beam + ", with the packet log" * log,
+            *(f"{int(x):,}" for x in figures),
+            f"{time.perf_counter() - start:.0f}",
+        )
+
+
+def startup() -> None:
+    header("Command", "Time (s)")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def command(*words: str) -> Callable[[], object]:
+            cache = os.environ | {"NUMBA_CACHE_DIR": folder}
+            return partial(
+                subprocess.run,
+                [sys.executable, "-m", "leosim", *words],
+                cwd=folder,
+                env=cache,
+                check=True,
+                capture_output=True,
+            )
+
+        row("`leosim --help`", f"{fastest(command('--help'))[0]:.2f}")
+        row("`leosim run`, compiling", f"{once(command('run')):.1f}")
+        row("`leosim run`, compiled", f"{fastest(command('run'), rounds=3)[0]:.1f}")
+
+
+def accuracy() -> None:
+    header(
+        "Refreshing every 100 ms against every slot", "Throughput", "Worst user's", "Mean latency"
+    )
+    for beam in ("rainbow", "hopping"):
+        base = {"users.count": 64, "time.slots": 1000, "users.radius_km": 480}
+        full, queued = (
+            [
+                leosim.run(scenario(beam, base, traffic, {"time.geometry_refresh_ms": ms}))
+                for ms in (100, 1)
+            ]
+            for traffic in ({}, {"traffic.kind": "poisson"})
+        )
+        errors = [
+            np.abs(getattr(runs[0], table)[column] / getattr(runs[1], table)[column] - 1).max()
+            for runs, table, column in (
+                (full, "summary", "throughput_mbps"),
+                (full, "users", "throughput_mbps"),
+                (queued, "summary", "latency_mean_ms"),
+            )
+        ]
+        row(beam, *(f"{error:.3%}" for error in errors))
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (speed, scale, memory, startup, accuracy)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"there is no part '{unknown.pop()}'; choose from {', '.join(parts)}")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+    )
+    warnings.simplefilter("ignore", leosim.LeosimWarning)
+    with threadpool_limits(1):
+        for name in chosen:
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main()
