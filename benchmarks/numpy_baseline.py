@@ -34,7 +34,9 @@ def design_fit(
     return fits[-1]
 
 
-def jspa_owners(snr: np.ndarray, power_w: np.ndarray, order: np.ndarray, tuned: bool = False) -> np.ndarray:
+def jspa_owners(
+    snr: np.ndarray, power_w: np.ndarray, order: np.ndarray, tuned: bool = False
+) -> np.ndarray:
     """Algorithm 2, with every user's exact trial water level in one array operation.
 
     Row n of `totals` is each user's power plus its n lowest floors. It lies in memory user by user, as
@@ -42,7 +44,10 @@ def jspa_owners(snr: np.ndarray, power_w: np.ndarray, order: np.ndarray, tuned: 
     """
     users, tones = snr.shape
     floors, owner = np.ascontiguousarray(1 / snr.T), np.empty(tones, int)
-    totals, counts = np.full((tones + 1, users), np.inf, order="C" if tuned else "F"), np.arange(1.0, tones + 2)[:, None]
+    totals, counts = (
+        np.full((tones + 1, users), np.inf, order="C" if tuned else "F"),
+        np.arange(1.0, tones + 2)[:, None],
+    )
     totals[0], rows = power_w, 1
     held = [np.empty(0)] * users
     for tone in order:

@@ -94,7 +94,12 @@ def speed() -> None:
         return lambda: [work() for _ in range(20)]
 
     # Each line's baseline is a sum of these four timings.
-    baselines = partial(baseline.design_fit, *path), numpy_gain, numpy_jspa, partial(numpy_jspa, tuned=True)
+    baselines = (
+        partial(baseline.design_fit, *path),
+        numpy_gain,
+        numpy_jspa,
+        partial(numpy_jspa, tuned=True),
+    )
     row_major = partial(leosim.allocate, by_rows, seen.power_w, order)
     header("Work", "Baseline (ms)", "leosim (ms)", "Ratio", "Target", "Against tuned NumPy")
     for name, parts, ours, calls, target in (
@@ -109,11 +114,23 @@ def speed() -> None:
         *theirs_s, ours_s = fastest(*baselines, ours)
         slow_s, fast_s = sum(theirs_s[part] for part in parts), ours_s / calls
         tuned = f"{(slow_s - theirs_s[2] + theirs_s[3]) / fast_s:.0f}×" if 2 in parts else ""
-        row(name, f"{slow_s * 1e3:.0f}", f"{fast_s * 1e3:.2f}", f"{slow_s / fast_s:.0f}×", f"{target}×", tuned)
+        row(
+            name,
+            f"{slow_s * 1e3:.0f}",
+            f"{fast_s * 1e3:.2f}",
+            f"{slow_s / fast_s:.0f}×",
+            f"{target}×",
+            tuned,
+        )
 
     header("Packets a second", "Ciw", "leosim", "Ratio", "Target")
     # Ciw has no radio, so the first line gives leosim little of one, and Ciw's 2.4 packets a slot.
-    bare = {"orbit.kind": "static", "band.subcarriers": 256, "traffic.rate_mbps": 2.4, "traffic.packet_bytes": 125}
+    bare = {
+        "orbit.kind": "static",
+        "band.subcarriers": 256,
+        "traffic.rate_mbps": 2.4,
+        "traffic.packet_bytes": 125,
+    }
     for name, change in (("256 queues like Ciw's", bare), ("The Poisson run above", {})):
         ours = one_thread(scenario("rainbow", POISSON, change))
         slow_s, fast_s = fastest(partial(ciw_packets, 5000), ours, rounds=5)

@@ -55,6 +55,7 @@ def scheme_colors(names: Iterable[str]) -> dict[str, str]:
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Draw inside this to get leosim's fonts and grid, without changing matplotlib's own."""
     with mpl.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield

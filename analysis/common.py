@@ -1,0 +1,103 @@
+"""What the analysis scripts share: their flags, their output folder, and the schemes compared."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import joblib
+import pandas as pd
+from matplotlib.figure import Figure
+
+import leosim
+from leosim.report import save_figure
+
+T = TypeVar("T")
+
+#: For queues. Every scheme gets the same backlog-weighted allocator, so only the beams differ.
+_QUEUED = {"allocator": "max_weight"}
+_HOPPING = _QUEUED | {"steering": "delay", "guard_us": 10}
+SCHEMES: dict[str, dict[str, Any]] = {
+    "rainbow": _QUEUED,
+    "sharing": _QUEUED,
+    "hopping": _HOPPING | {"plan": "round_robin"},
+    "hopping_cells": _HOPPING | {"plan": "cell_round_robin"},
+    "hopping_demand": _HOPPING | {"plan": "demand"},
+    "hopping_strong": _HOPPING | {"plan": "max_weight"},
+    "adaptive": _QUEUED,
+}
+
+
+def schemes(*names: str) -> dict[str, dict[str, Any]]:
+    return {name: SCHEMES[name] for name in names}
+
+
+FIXED = schemes(*(name for name in SCHEMES if name != "adaptive"))
+
+
+@dataclass(frozen=True)
+class Study:
+    out: Path
+    quick: bool
+    jobs: int | None
+    scheduler: str | None
+
+    def pick(self, full: T, quick: T) -> T:
+        return quick if self.quick else full
+
+    def scenario(self, name: str, changes: dict[str, Any]) -> leosim.Scenario:
+        return leosim.load_scenario(name, changes | self.pick({}, {"band.subcarriers": 64}))
+
+    def sweep(
+        self, name: str, scenario: leosim.Scenario, vary: dict[str, Any], drops: int
+    ) -> pd.DataFrame:
+        """A full sweep is kept under `sweeps/`, so an interrupted script resumes."""
+        done = leosim.sweep(
+            scenario,
+            vary,
+            replications=self.pick(drops, min(drops, 2)),
+            jobs=self.jobs or self.pick(None, 1),
+            scheduler=self.scheduler,
+            out=self.pick(self.out / "sweeps" / name, None),
+        )
+        if len(done.failures):
+            raise leosim.LeosimError(f"A run of '{name}' failed: {done.failures.error[0]}")
+        return done.table
+
+    def each(
+        self, work: Callable[..., pd.DataFrame], cases: Iterable[tuple[Any, ...]]
+    ) -> pd.DataFrame:
+        """For work that is not a sweep: a search, or a run whose slots are wanted."""
+        parallel = joblib.Parallel(self.jobs or self.pick(-1, 1))
+        return pd.concat(parallel(joblib.delayed(work)(*case) for case in cases), ignore_index=True)
+
+    def save(self, name: str, table: pd.DataFrame, figure: Figure | None = None) -> None:
+        table.to_csv(self.out / f"{name}.csv", index=False)
+        if figure is not None:
+            save_figure(figure, self.out / name)
+        print(f"Wrote {self.out / name}.*", flush=True)
+
+
+def main(script: Callable[[Study], None], description: str | None) -> None:
+    parser = argparse.ArgumentParser(description=description)
+    default = Path("results", Path(sys.argv[0]).stem)
+    parser.add_argument(
+        "--out", type=Path, default=default, metavar="DIR", help=f"default: {default}"
+    )
+    parser.add_argument(
+        "--quick", action="store_true", help="a few tiny runs, to see that it works"
+    )
+    parser.add_argument("--jobs", type=int, help="local processes; default: one for each core")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run the sweeps on this Dask cluster"
+    )
+    study = Study(**vars(parser.parse_args()))
+    warnings.simplefilter("ignore", leosim.OverloadWarning)  # The tables have a column for it.
+    try:
+        study.out.mkdir(parents=True, exist_ok=True)
+        script(study)
+    except (leosim.LeosimError, OSError) as error:
+        parser.exit(2, f"Error: {error}\n")
