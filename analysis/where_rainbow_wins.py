@@ -16,7 +16,7 @@ METRICS = {
 
 
 def winners(table: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """In each cell: the best scheme, and the rainbow over its best rival, with a paired interval."""
+    """Each cell's best scheme, and the rainbow over its best rival with a paired interval."""
     rows = []
     for (spread, users), cell in table.groupby(["spread", "users.count"], sort=False):
         runs = cell.pivot(index="replication", columns="scheme", values=metric)
@@ -88,7 +88,8 @@ def where_rainbow_wins(study: Study) -> None:
             ylabel="Spread of three clusters (km)" if ax is axes[0] else "",
         )
     figure.suptitle(
-        "Colour: the winner. Number: the rainbow over its best rival (?: the 95% interval holds 1).",
+        "Colour: the winner. Number: the rainbow over its best rival (?: the 95% interval holds "
+        "1).",
         size=10,
     )
     add_legend(figure, colors)

@@ -39,8 +39,8 @@ def jspa_owners(
 ) -> np.ndarray:
     """Algorithm 2, with every user's exact trial water level in one array operation.
 
-    Row n of `totals` is each user's power plus its n lowest floors. It lies in memory user by user, as
-    the paper's matrices do, or if `tuned` the other way round, which suits the cache better.
+    Row n of `totals` is each user's power plus its n lowest floors. It lies in memory user by
+    user, as the paper's matrices do, or if `tuned` the other way, which suits the cache better.
     """
     users, tones = snr.shape
     floors, owner = np.ascontiguousarray(1 / snr.T), np.empty(tones, int)

@@ -162,7 +162,12 @@ def scale() -> None:
         row(name, *ratios)
 
     header("Work", "Time (s)")
-    huge = {"users.count": 10_000, "array.nx": 32, "array.ny": 32, "time.slots": 200}
+    huge: dict[str, Any] = {
+        "users.count": 10_000,
+        "array.nx": 32,
+        "array.ny": 32,
+        "time.slots": 200,
+    }
     huge |= {"array.max_delay_ns": 600, "traffic.kind": "poisson", "traffic.rate_mbps": 0.5}
     for beam in ("rainbow", "hopping"):
         row(
@@ -190,7 +195,8 @@ def memory() -> None:
         change = {"users.count": 256, "time.slots": "pass", "output.packets": log}
         code = (
             "import leosim, resource, sys, tempfile\n"
-            f"results = leosim.run(leosim.load_scenario({{'schemes': {{'{beam}': {{}}}}}}, {change}))\n"
+            f"results = leosim.run(leosim.load_scenario({{'schemes': {{'{beam}': {{}}}}}}, "
+            f"{change}))\n"
             "with tempfile.TemporaryDirectory() as folder: results.save(folder + '/run')\n"
             "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
             "megabytes = peak // (10**6 if sys.platform == 'darwin' else 977)\n"
@@ -259,7 +265,8 @@ def main() -> None:
     if unknown := set(chosen) - set(parts):
         parser.error(f"there is no part '{unknown.pop()}'; choose from {', '.join(parts)}")
     print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy "
+        f"{np.__version__}"
     )
     warnings.simplefilter("ignore", leosim.LeosimWarning)
     with threadpool_limits(1):

@@ -34,7 +34,7 @@ def warn(message: str, category: type[LeosimWarning] = LeosimWarning) -> None:
 
 @contextmanager
 def muted_warnings() -> Iterator[None]:
-    """Keep warnings in the results only. Unlike the warnings module's filters, it is thread-safe."""
+    """Keep warnings in the results only. Unlike a warnings filter, this is thread-safe."""
     token = _muted.set(True)
     try:
         yield

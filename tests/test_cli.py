@@ -119,7 +119,10 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     blocked = package / "core/__pycache__"
     blocked.touch()  # A file in the folder's place stops even the superuser.
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "x"))
-    code = "import leosim; print(leosim.__file__, leosim.beam_gain([[0, 0]], [[0, 0]], 1, 1, 0, 0).item())"
+    code = (
+        "import leosim; print(leosim.__file__, leosim.beam_gain([[0, 0]], [[0, 0]], 1, 1, 0, "
+        "0).item())"
+    )
     file, gain = python(code, cwd=tmp_path, env=os.environ | places).rsplit(maxsplit=1)
     assert file.startswith(str(tmp_path))
     assert float(gain) == pytest.approx(4)

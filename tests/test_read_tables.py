@@ -10,7 +10,10 @@ from leosim.readers import text
 from leosim.readers.sites import read_sites
 from leosim.readers.traces import read_trace
 
-CLEAN = 'name,lat,lon,rate_mbps,population\n"Málaga, Spain",36.75,-4.5,2.5,571026\nBío,-37.5,72.125,1.125,2100\n'
+CLEAN = (
+    'name,lat,lon,rate_mbps,population\n"Málaga, Spain",36.75,-4.5,2.5,571026\n'
+    "Bío,-37.5,72.125,1.125,2100\n"
+)
 GEOJSON = {
     "type": "FeatureCollection",
     "features": [
@@ -37,8 +40,14 @@ SAME = {
     "title": 'Our sites, 2026\n# lat, lon in "degrees\n' + CLEAN + "# end\n",
     "commented_header": "# " + CLEAN,
     "two_files_joined": CLEAN.replace("Bío", CLEAN.split("\n")[0] + "\nBío"),
-    "semicolons": "sep=;\nName;LATITUDE;Longitude (°);Rate [Mbit/s];Pop\nMálaga, Spain;36,75;-4,5;2,5;571.026\nBío;-37,5;72,125;1,125;2.100",
-    "tabs": "Site\tLng\tLat\trate_kbps\tpopulation\nMálaga, Spain\t355.5\t36.75\t2,500\t571,026\nBío\t72.125\t−37.5\t1,125\t2 100",
+    "semicolons": (
+        "sep=;\nName;LATITUDE;Longitude (°);Rate [Mbit/s];Pop\n"
+        "Málaga, Spain;36,75;-4,5;2,5;571.026\nBío;-37,5;72,125;1,125;2.100"
+    ),
+    "tabs": (
+        "Site\tLng\tLat\trate_kbps\tpopulation\nMálaga, Spain\t355.5\t36.75\t2,500\t571,026\n"
+        "Bío\t72.125\t−37.5\t1,125\t2 100"
+    ),
     "hemispheres": CLEAN.replace("36.75", "36.75 N")
     .replace("-4.5", "W4.5°")
     .replace("-37.5", "37°30'S")
@@ -46,7 +55,10 @@ SAME = {
     "west_positive": CLEAN.replace("lon", "lon (W)")
     .replace("-4.5", "4.5")
     .replace("72.125", "72.125 E"),
-    "spaces": 'name  lat  lon  rate  population\n "Málaga, Spain" 36.75\u00a0-4.5 2.5 571026 \nBío -37.5 72.125 1.125 2100',
+    "spaces": (
+        'name  lat  lon  rate  population\n "Málaga, Spain" 36.75\u00a0-4.5 2.5 571026 \n'
+        "Bío -37.5 72.125 1.125 2100"
+    ),
     "geojson": json.dumps(GEOJSON).encode("utf-16"),
 }
 
@@ -136,7 +148,8 @@ def test_a_file_over_the_limit_is_refused_unread(write, monkeypatch):
     "content",
     [
         "time_s,bytes\n0,60\n1.25,1500",
-        '"No.","Time","Source","Length","Info"\n"1","0.000000","a","60","x, ""y"""\n"2","1.250000","b","1500",""',
+        '"No.","Time","Source","Length","Info"\n"1","0.000000","a","60","x, ""y"""\n'
+        '"2","1.250000","b","1500",""',
         "Time (ms);Size (bits)\n0;480\n1250,0;12.000",
         "timestamp\tlen\n1780000001.25\t1500\n1780000000.00\t60",
         "time,size\n2026-01-01T01:00:00+01:00,60\n2026-01-01 00:00:01.25,1500",

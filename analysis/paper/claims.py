@@ -158,14 +158,14 @@ def _others(evidence: Evidence) -> Iterator[Row]:
     steps = evidence.convergence.groupby("mapping").fit.diff()
     yield claim("Least change of the fit in an iteration", "> 0", steps.min(), "Algorithm 1")
     error = evidence.patterns.groupby(["mapping", "array"]).direction_error.mean()
-    for text, other in (
+    for text, rival in (
         ("the spiral", ("spiral", "phase-time")),
         ("phase-only lines", ("lines", "phase-only")),
     ):
         yield claim(
             f"Direction error, lines over {text}",
             "< 1",
-            error["lines", "phase-time"] / error[other],
+            error["lines", "phase-time"] / error[rival],
             "Algorithm 1",
         )
     loss_db = leosim.link_budget("paper").nadir["Free-space loss"]

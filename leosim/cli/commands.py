@@ -100,9 +100,15 @@ def sweep(
     try:
         with progress_bar("Runs") as progress:
             done = leosim.sweep(
-                scenario, varied(vary), overrides=overrides(settings, seed), replications=replications,
-                jobs=jobs, scheduler=scheduler, out=out, progress=progress,
-            )  # fmt: skip
+                scenario,
+                varied(vary),
+                overrides=overrides(settings, seed),
+                replications=replications,
+                jobs=jobs,
+                scheduler=scheduler,
+                out=out,
+                progress=progress,
+            )
     except KeyboardInterrupt:
         typer.echo("Stopped. The finished runs are kept: the same command resumes.", err=True)
         raise typer.Exit(130) from None
@@ -177,9 +183,8 @@ def design(
         fit = f", fit {chain.fit:.3f}" if beamformer.pattern.wanted_u.notna().any() else ""
         print(f"Chain {number}: delays up to {chain.delays_s.max() * 1e9:.2f} ns{fit}")
     beamformer.save(out)
-    print(
-        f'Saved in {out}. To use it in a scheme: beamformer_file = "{(out / "beamformer.csv").as_posix()}"'
-    )
+    file = (out / "beamformer.csv").as_posix()
+    print(f'Saved in {out}. To use it in a scheme: beamformer_file = "{file}"')
 
 
 @app.command()
@@ -237,7 +242,8 @@ def passes(
         left=3,
     )
     print(
-        f"\n{len(found):,} passes {span}. Paste a number into orbit.satellite, and its start into orbit.start."
+        f"\n{len(found):,} passes {span}. Paste a number into orbit.satellite, and its start into "
+        "orbit.start."
     )
 
 

@@ -35,7 +35,7 @@ def print_summary(summary: Any, title: str = "") -> None:
         print_table([["", *part.scheme], *shown_rows(part)], title)
 
 
-class _SayCompiling(event.Listener):  # type: ignore[misc]
+class _SayCompiling(event.Listener):
     def __init__(self, console: Console) -> None:
         self._console, self._said = console, False
 

@@ -33,7 +33,7 @@ def _fill_gradient(
     pull: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For each element's unit term t: Σ Re(conj(pull) t), Σ Re(conj(pull) j t), and that × offset."""
+    """For each element's phasor t: Σ Re(conj(pull) t), Σ Re(conj(pull) j t), and that × offset."""
     real, imag = pull[0], pull[1]
     for n in range(len(steering)):
         row, turn, delay_s = steering[n], turns[n], delays_s[n]

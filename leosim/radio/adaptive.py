@@ -52,9 +52,7 @@ class Adaptive(Rainbow):
         uplink, world = self.uplink, self.uplink.world
         flight, terminals = world.flight, uplink.terminals
         states = flight.orbit.state_at((slot + np.linspace(0, slots, 5)) * uplink.slot_s)
-        covered = flight.view.covers(states).any(axis=0)
-        covered[uplink.sight.users] = True
-        users = np.flatnonzero(covered)
+        users = np.union1d(np.nonzero(flight.view.covers(states))[1], uplink.sight.users)
         middle = flight.orbit.state_at((slot + slots / 2) * uplink.slot_s)
         recent_bits = terminals["requested_bits"] - self._requested_bits
         self._requested_bits = terminals["requested_bits"].astype(float)

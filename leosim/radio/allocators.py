@@ -51,7 +51,7 @@ class SlotContext:
         return self._uplink.pressure()
 
     def jspa(self, weights: np.ndarray | None = None, by_channel: bool = False) -> Grant:
-        """Queue-aware JSPA for Σ weight × rate, within the scheme's power rule, modes and chains."""
+        """Queue-aware JSPA for Σ weight × rate, in the scheme's power rule, modes and chains."""
         if weights is not None:
             weights = np.ascontiguousarray(weights, float)
             if (

@@ -106,7 +106,7 @@ def beam_scores(
     need: np.ndarray,
     least_gain: float,
 ) -> np.ndarray:
-    """Estimate the weighted rate of a plain beam in each direction (u, v). `need` is in bit/s/Hz."""
+    """Estimate a plain beam's weighted rate in each direction (u, v). `need` is in bit/s/Hz."""
     snr_per_gain = (need > 0) * sight.snr_per_gain * sight.power_w / payload.tones
     scores, scratch = np.empty(len(beams[0])), np.empty(len(need))
     users = sight.u, sight.v, snr_per_gain

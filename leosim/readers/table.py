@@ -205,7 +205,7 @@ def _skip_commented_row(place: str, raw: str) -> None:
 def read_table(
     path: Path, text: str, spec: Mapping[str, Column], columns: Sequence[str] | None, fix: str
 ) -> Table:
-    """Read rows under a header, or under the names in `columns`. `fix` helps if neither is found."""
+    """Read rows under a header, or under the names in `columns`. `fix` is for finding neither."""
     located = _locate(text, spec, columns)
     if located is None:
         first = next((line.strip() for line in text.split("\n") if line.strip()), "")

@@ -77,7 +77,8 @@ def run_page(run: Record) -> str:
     )
     facts = [
         settings["description"],
-        f"{run.users.user.nunique():,} users, {manifest['slots']:,} slots of {settings['time']['slot_ms']:g} ms, {orbit}, seed {settings['seed']}",
+        f"{run.users.user.nunique():,} users, {manifest['slots']:,} slots of "
+        f"{settings['time']['slot_ms']:g} ms, {orbit}, seed {settings['seed']}",
     ]
     return _render("leosim run", facts, manifest, sections)
 
@@ -134,12 +135,16 @@ def sweep_page(sweep: Sweep) -> str:
             )
         )
         if sweep.table.scheme.nunique() > 1:
-            caption = f"Each scheme minus '{sweep.table.scheme.iloc[0]}' on the same users, arrivals and fading."
+            caption = (
+                f"Each scheme minus '{sweep.table.scheme.iloc[0]}' on the same users, arrivals "
+                "and fading."
+            )
             rows = _interval_rows(sweep, {metric: sweep.differences(metric) for metric in metrics})
             sections.append(Section("Paired differences", caption, rows=rows))
     facts = [f"{key}: {', '.join(map(str, values))}" for key, values in manifest["vary"].items()]
     facts.append(
-        f"{finished:,} of {manifest['runs']:,} runs finished, {manifest['replications']:,} replications at each point"
+        f"{finished:,} of {manifest['runs']:,} runs finished, {manifest['replications']:,} "
+        "replications at each point"
     )
     return _render("leosim sweep", facts, manifest, sections)
 

@@ -26,7 +26,10 @@ def run_figures(run: Record) -> Iterator[tuple[str, str, Figure]]:
     caption += " The warm-up is shaded." * bool(run.slots.warmup.any())
     yield "Throughput and active users over time", caption, _over_time(run, width, colors)
     if run.latency.delivered.any():
-        caption = "Shares are of all packets that arrived, so a curve on the left ends at the share delivered."
+        caption = (
+            "Shares are of all packets that arrived, so a curve on the left ends at the share "
+            "delivered."
+        )
         yield "Latency distribution", caption, _latency(run, colors)
     yield "Per-user fairness", "Users who were never in view are left out.", _fairness(run, colors)
 

@@ -100,7 +100,7 @@ def log_axis(ax: Axes, which: str, base: int = 10) -> None:
     axis = getattr(ax, f"{which}axis")
     low, high = axis.get_view_interval()
     if base == 10 and high / low < 300:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else np.arange(1, 10)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else range(1, 10)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -129,9 +129,20 @@ def plot_means(
     )
     with styled():
         sns.lineplot(
-            table, x=x, y=y, hue=hue, style=style, palette=colors, dashes=dashes or True, errorbar=interval,
-            marker=marker, markersize=4, err_kws={"linewidth": 0}, legend=False, ax=ax,
-        )  # fmt: skip
+            table,
+            x=x,
+            y=y,
+            hue=hue,
+            style=style,
+            palette=colors,
+            dashes=dashes or True,
+            errorbar=interval,
+            marker=marker,
+            markersize=4,
+            err_kws={"linewidth": 0},
+            legend=False,
+            ax=ax,
+        )
         for which, column in (("x", x), ("y", y)):
             if which in log and (table[column] > 0).any():
                 doubles = (

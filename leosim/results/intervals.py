@@ -21,7 +21,7 @@ def interval(values: ArrayLike) -> tuple[float, float]:
 
 
 def means(table: pd.DataFrame, by: Sequence[str], metric: str) -> pd.DataFrame:
-    """For each group: the `mean` of a column, the `low` and `high` ends of its interval, and `n`."""
+    """For each group: a column's `mean`, the `low` and `high` ends of its interval, and `n`."""
     if metric not in table:
         raise LeosimError(f"There is no column '{metric}'. {suggest(metric, table.columns)}")
     groups = table.astype({metric: float}).groupby(list(by), sort=False, dropna=False)[metric]

@@ -77,8 +77,9 @@ class SweepFolder:
                 "leosim version": found["packages"]["leosim"] != manifest["packages"]["leosim"],
                 "scenario or input files": True,
             }
+            what = next(what for what, differing in differs.items() if differing)
             raise LeosimError(
-                f"{self.path} holds a different sweep: see its {next(k for k, v in differs.items() if v)}. "
+                f"{self.path} holds a different sweep: see its {what}. "
                 "Repeat that sweep's command to resume it, or choose another folder."
             )
 

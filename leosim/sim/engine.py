@@ -1,4 +1,4 @@
-"""Runs schemes. Each has its own SimPy environment and shares only read-only state with the rest."""
+"""Runs schemes. Each has its own SimPy environment and shares only read-only state."""
 
 import contextvars
 import os

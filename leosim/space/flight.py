@@ -124,7 +124,10 @@ def _covered_times(
         (arc_m(up, users.normals[at]), at) for up in track for at in [(users.normals @ up).argmax()]
     )
     place = f"{users.lat_deg[user]:.2f}", f"{users.lon_deg[user]:.2f}"
-    fix = f"To aim at that user, set users.center_lat_deg = {place[0]} and center_lon_deg = {place[1]}."
+    fix = (
+        f"To aim at that user, set users.center_lat_deg = {place[0]} and center_lon_deg = "
+        f"{place[1]}."
+    )
     if scenario.orbit.kind == "elements":
         search = (
             f"`leosim passes {scenario.orbit.file} --lat {place[0]} --lon {place[1]} --hours 24`"

@@ -98,7 +98,8 @@ def _within(sites: Sites, plane: Plane, radius_m: float, noun: str) -> Sites:
         at = distance_m.argmin()
         raise LeosimError(
             f"No {noun} lies within {radius_m / 1e3:g} km of the users' centre. The nearest, "
-            f"{sites.names[at] or 'unnamed'} ({sites.lat_deg[at]:.2f}, {sites.lon_deg[at]:.2f}), is "
+            f"{sites.names[at] or 'unnamed'} ({sites.lat_deg[at]:.2f}, {sites.lon_deg[at]:.2f}), "
+            "is "
             f"{distance_m[at] / 1e3:,.0f} km away. Move users.center_lat_deg and center_lon_deg, "
             "or raise users.radius_km."
         )
@@ -114,7 +115,8 @@ def _shares(sites: Sites, source: str) -> np.ndarray:
     if unknown.any():
         least = people[people > 0].min()
         warn(
-            f"{source}: {unknown.sum()} sites have no population, and count as {least:,.0f}, the least given."
+            f"{source}: {unknown.sum()} sites have no population, and count as {least:,.0f}, the "
+            "least given."
         )
         people = np.where(unknown, least, people)
     return people / people.sum()

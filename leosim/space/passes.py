@@ -38,7 +38,7 @@ def _runs(mask: np.ndarray) -> Iterator[tuple[int, int]]:
 def find_passes(
     sets: list[ElementSet], place: np.ndarray, radius_m: float, start: datetime, span_s: float
 ) -> tuple[list[Pass], list[ElementSet]]:
-    """Return the passes that overlap the span, to the second, and the satellites that fail in it."""
+    """Return the passes that overlap the span, to the second, and the satellites that fail."""
     time_s = np.arange(-_LONGEST_PASS_S, span_s + _LONGEST_PASS_S + _COARSE_S, _COARSE_S)
     passes, failed = [], []
     batch = max(_STATES_AT_ONCE // len(time_s), 1)

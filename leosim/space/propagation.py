@@ -81,7 +81,7 @@ class ElementsOrbit:
         return State(position_m, up, along, altitude_m)
 
     def check_survives(self, until_s: float) -> None:
-        """Refuse an orbit that fails on the way from its epoch: SGP4 can come out the other side."""
+        """Refuse one that fails on the way from its epoch: SGP4 can seem sound again later."""
         epoch_s = (self.elements.epoch - self.start).total_seconds()
         self.state_at(np.linspace(epoch_s, until_s, 256))
 

@@ -42,7 +42,8 @@ def find_capacity(
         traffic.kind in ("full_buffer", "trace") for traffic in scenario.traffic_by_place().values()
     ):
         raise LeosimError(
-            'A capacity search scales rates, so it needs traffic.kind = "poisson", "cbr" or "on_off".'
+            'A capacity search scales rates, so it needs traffic.kind = "poisson", "cbr" or '
+            '"on_off".'
         )
     rows = []
     for name in scenario.schemes if schemes is None else schemes:
@@ -69,7 +70,8 @@ def find_capacity(
             factor = 2 * low if high == np.inf else high / 2 if low == 0 else np.sqrt(low * high)
             if factor > 1e6:
                 raise LeosimError(
-                    "No load makes the run fail. Give the users a traffic.rate_mbps above 0, and a longer run."
+                    "No load makes the run fail. Give the users a traffic.rate_mbps above 0, and "
+                    "a longer run."
                 )
         rows.append({"scheme": name} | best | {"runs": runs})
     return pd.DataFrame(rows)
@@ -88,7 +90,8 @@ def _measure(
         warn(message)
     if len(results.slots) * scenario.time.slot_ms < 10 * limit_ms:
         warn(
-            f"The run is under ten times the {limit_ms:g} ms target, so queues have little time to build up. Lengthen it."
+            f"The run is under ten times the {limit_ms:g} ms target, so queues have little time "
+            "to build up. Lengthen it."
         )
     summary, bins = results.summary.iloc[0], results.latency
     reached = bins.delivered.cumsum()

@@ -97,7 +97,7 @@ def on_processes(jobs: list[Job], workers: int) -> Outcomes:
             parallel = joblib.Parallel(
                 workers, return_as="generator_unordered", batch_size=1, pre_dispatch=workers
             )
-        return parallel(joblib.delayed(_execute_for)(os.getpid(), job) for job in batch)  # type: ignore[no-any-return]
+        return parallel(joblib.delayed(_execute_for)(os.getpid(), job) for job in batch)
 
     waiting = {job.number: job for job in jobs}
     while waiting:
@@ -136,7 +136,7 @@ def on_dask(jobs: list[Job], address: str) -> Outcomes:
         if not client.nthreads():
             warn(f"The Dask scheduler at {address} has no workers yet. The sweep waits for some.")
         # Each file goes up once, as a task: unlike scattered data, that survives a worker's death.
-        prefix, files, numbers = f"leosim-{uuid.uuid4().hex}", {}, {}
+        prefix, files, numbers = f"leosim-{uuid.uuid4().hex}", dict[int, Any](), {}
         for job in jobs:
             for data in job.bundle.files.values():
                 if id(data) not in files:
@@ -156,10 +156,8 @@ def on_dask(jobs: list[Job], address: str) -> Outcomes:
                 raise LeosimError(
                     f"The Dask scheduler at {address} was lost. Run the same sweep again to resume."
                 )
-            error = future.exception()
-            number = numbers.pop(future)
-            yield (
-                Outcome(number, error=f"{type(error).__name__}: {error}")
-                if error
-                else future.result()
-            )
+            number, raised = numbers.pop(future), future.exception()
+            if raised:
+                yield Outcome(number, error=f"{type(raised).__name__}: {raised}")
+            else:
+                yield future.result()

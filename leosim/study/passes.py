@@ -58,7 +58,10 @@ def find_passes(
     )
     if failed:
         names = ", ".join(map(str, failed[:3])) + ", ..." * (len(failed) > 3)
-        problem = f"{path}: {len(failed):,} of {len(sets):,} satellites have decayed, or their elements no longer hold, by then: {names}."
+        problem = (
+            f"{path}: {len(failed):,} of {len(sets):,} satellites have decayed, or their elements "
+            f"no longer hold, by then: {names}."
+        )
         if len(failed) == len(sets):
             raise LeosimError(f"{problem} Use newer elements, or a start nearer to their epoch.")
         warn(f"{problem} They are left out.")
@@ -67,7 +70,8 @@ def find_passes(
     ]
     if (days := max(ages) / timedelta(days=1)) > STALE_DAYS:
         warn(
-            f"{path}: some elements are {days:.1f} days from their epoch by then, so times may be minutes off."
+            f"{path}: some elements are {days:.1f} days from their epoch by then, so times may be "
+            "minutes off."
         )
     rows = [(one.elements.name, one.elements.number, *one[1:], one.start < when) for one in found]
     table = pd.DataFrame(rows, columns=_COLUMNS)

@@ -156,7 +156,8 @@ def allocate(
         plain = power == "water_filling" and weights is None and backlog is None
         _require(
             plain and tones <= bounds.MAX_EXACT_TONES,
-            "The optimal method takes up to 16 subcarriers, with water-filling and no weights or backlog. Use sum_rate_bound for more.",
+            "The optimal method takes up to 16 subcarriers, with water-filling and no weights or "
+            "backlog. Use sum_rate_bound for more.",
         )
         return Grant(*bounds.exact_optimum(np.array(snr, order="C"), budgets))
 

@@ -10,7 +10,7 @@ REPORT = "report.html"
 
 
 class Results(Record):
-    """The tables of a run: `summary`, `classes`, `users`, `slots`, `latency`, `track`, `packets`."""
+    """A run's tables: `summary`, `classes`, `users`, `slots`, `latency`, `track`, `packets`."""
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True

@@ -75,7 +75,7 @@ def sweep(
         dict(zip([*values, "replication"], point, strict=True))
         for point in itertools.product(*columns.values(), range(replications))
     ]
-    manifest = new_manifest("sweep") | {
+    manifest: dict[str, Any] = new_manifest("sweep") | {
         "vary": json.loads(json.dumps(columns)),
         "replications": replications,
         "runs": total,

@@ -1,0 +1,33 @@
+import runpy
+import sys
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+SCRIPTS = {
+    "reproduce_paper": ("against_users", "throughput_mbps"),
+    "latency_vs_load": ("latency_vs_load", "latency_p99_ms"),
+    "capacity": ("capacity", "capacity_mbps"),
+    "pass_profile": ("pass_profile", "latency_mean_ms"),
+    "where_rainbow_wins": ("where_rainbow_wins", "mean"),
+    "adaptive_rainbow": ("adaptive_latency", "latency_p99_ms"),
+    "rf_chains": ("rf_chains", "throughput_mbps"),
+    "cheap_hardware": ("cheap_hardware", "throughput_mbps"),
+}
+
+
+@pytest.mark.parametrize(
+    "script", sorted({path.stem for path in ROOT.glob("analysis/*.py")} - {"common"})
+)
+def test_quick_mode_writes_tables_and_figures(script, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "analysis")
+    monkeypatch.setattr(sys, "argv", [script, "--quick", "--out", str(tmp_path)])
+    runpy.run_path(ROOT / f"analysis/{script}.py", run_name="__main__")
+    name, column = SCRIPTS[script]
+    assert pd.read_csv(tmp_path / f"{name}.csv")[column].max() > 0
+    assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    if script == "reproduce_paper":
+        claims = pd.read_csv(tmp_path / "claims.csv").drop_duplicates("paper").set_index("paper")
+        assert claims.holds[["169.35", "12.1"]].tolist() == [True, False]
