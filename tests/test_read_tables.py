@@ -85,9 +85,22 @@ def test_named_columns_stand_in_for_a_header(write, above):
     )
 
 
-def test_a_damaged_first_row_is_not_taken_for_a_title(write):
-    with pytest.raises(leosim.LeosimError, match="line 1: the latitude is missing"):
-        read_sites(write("0,A,,\n1,B,3,4\n"), ["id", "name", "lat", "lon"])
+@pytest.mark.parametrize("first", ["0,A,,", "0,A, B,1.5,2.5", "0,A,1.5", "0 A 1.5 2.5"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(write, first):
+    with pytest.raises(leosim.LeosimError, match="line 1: "):
+        read_sites(write(first + "\n1,B,3,4\n"), ["id", "name", "lat", "lon"])
+
+
+def test_bytes_a_second_and_prefixed_headers(write):
+    header = "GPS Latitude,site_lon,Uplink rate (MB/s),Tx Power (mW)"
+    sites = read_sites(write(header + "\n1,2,3,100"))
+    assert (sites.lon_deg[0], sites.rate_mbps[0], sites.power_dbm[0]) == (2, 24, 20)
+
+
+@pytest.mark.parametrize("columns", ["pop_2020,x", "EIRP,x", "rate_mbps,rate_kbps"])
+def test_a_column_that_may_matter_is_not_ignored_in_silence(write, columns):
+    with pytest.warns(leosim.LeosimWarning, match="is not used"):
+        read_sites(write(f"lat,lon,{columns}\n1,2,3,4"))
 
 
 def test_units_in_headers(write):
@@ -126,6 +139,9 @@ def test_a_code_page_is_named_or_pointed_out(write):
         ('name,lat,lon\n"a,1,2\nb,3,4\nc",5,6', "line 2: a quotation mark"),
         ("name,lat,lon\na,1,2\nTotal,1,2", "row of totals"),
         ("lat;lon;rate\n1;2;1,500", "could be 1.500 or 1500"),
+        ("lat\tlon\trate\n1\t2\t1,500", "could be 1.500 or 1500"),
+        ("lat,NS,lon,EW\n33.9,S,70.6,W", "part of a coordinate"),
+        ("lat_deg,lat_min,lon_deg,lon_min\n33,52,70,36", "part of a coordinate"),
         ("lat,lon,rate\n1,2,-3", "rate '-3'"),
         (b"PK\x03\x04", "spreadsheet"),
         ('{"type": "Polygon", "coordinates": [[[0, 0]]]}', "feature 1.*Polygon"),
@@ -153,6 +169,9 @@ def test_a_file_over_the_limit_is_refused_unread(write, monkeypatch):
         "Time (ms);Size (bits)\n0;480\n1250,0;12.000",
         "timestamp\tlen\n1780000001.25\t1500\n1780000000.00\t60",
         "time,size\n2026-01-01T01:00:00+01:00,60\n2026-01-01 00:00:01.25,1500",
+        "time,size\n00:59.5,60\n01:00.75,1500",
+        "time,size\n9:59:59.5,60\n10:00:00.75,1500",
+        "time\tsize\n0\t60\n1.250\t1500",
         "time,size\n23:59:59.5,60\n00:00:00.75,1500",
     ],
 )

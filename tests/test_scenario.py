@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import run, small
+from helpers import TLE, run, small
 
 import leosim
 from leosim.scenario import limits, parse_value
@@ -162,3 +162,35 @@ def test_the_template_holds_the_defaults(write):
         exclude={"schemes"}
     )
     assert not list(written.idle_keys())
+
+
+def test_overrides_merge_into_sections_and_find_names_in_any_case():
+    change = {"users": {"count": 8}, "classes.Voice.share": 5, "users.center_lat_deg": "37.5 S"}
+    scenario = leosim.load_scenario("s_band_handheld", change)
+    assert (scenario.users.count, scenario.users.gain_dbi) == (8, 0)
+    assert scenario.users.center_lat_deg == -37.5
+    assert {name: kind.share for name, kind in scenario.classes.items()} == {"voice": 5, "data": 1}
+    with pytest.raises(leosim.LeosimError, match="no class 'vioce'"):
+        leosim.load_scenario("s_band_handheld", {"classes.vioce.gain_dbi": 3})
+
+
+def test_a_file_given_as_an_override_is_used():
+    assert leosim.load_scenario("demo", {"orbit.file": TLE}).orbit.kind == "elements"
+    both = {"orbit.kind": "static", "orbit.file": TLE}
+    assert leosim.load_scenario("demo", both).orbit.kind == "static"
+
+
+def test_the_last_scheme_can_be_swapped_but_not_removed():
+    swap = {"schemes.rainbow": None, "schemes.b.beam": "hopping"}
+    assert list(small(swap).schemes) == ["b"]
+    with pytest.raises(leosim.LeosimError, match="no scheme to run"):
+        small({"schemes.rainbow": None})
+
+
+def test_idle_traffic_keys_are_found_with_and_without_classes():
+    full = {"traffic.kind": "full_buffer", "traffic.rate_mbps": 3}
+    assert [key for key, _ in small(full).idle_keys()] == ["traffic.rate_mbps"]
+    mixed = {"a": {"traffic": {"kind": "cbr", "on_ms": 3}}, "b": {}}
+    assert [key for key, _ in small(full, {"classes": mixed}).idle_keys()] == [
+        "classes.a.traffic.on_ms"
+    ]

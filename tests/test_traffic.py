@@ -119,3 +119,10 @@ def test_a_sites_own_values_come_first(write):
     np.testing.assert_allclose(run(sites(path), change).users.offered_mbps, [4.8, 2.4, 24])
     with pytest.raises(leosim.LeosimError, match=r"no \[classes.fast\]"):
         run(sites(path), {"classes": {"slow": {}}})
+
+
+def test_classes_that_share_a_trace_share_its_packets(write):
+    users = sites(write("name,lat,lon,class\nA,0,0,x\nB,0,1,y\nC,1,0,x\nD,1,1,z", "sites.csv"))
+    trace = write("time,bytes,terminal_id\n0,1,A\n0.1,2,C\n0.2,3,B")
+    packets = arrivals(users, {"classes": {"x": {}, "y": {}, "z": {}}, "traffic.file": trace})
+    assert packets[["user", "bytes"]].to_numpy().tolist() == [[0, 1], [2, 2], [1, 3]]

@@ -148,13 +148,17 @@ def scenarios() -> None:
 
 @app.command()
 def init(
-    file: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml"),
+    file: Annotated[Path, Argument(help="The file to write, or a folder for it.")] = Path(
+        "scenario.toml"
+    ),
 ) -> None:
     """Write a scenario with every key and a comment on each."""
     from leosim.results.files import write_new
     from leosim.scenario.template import template
 
-    path = write_new(file / "scenario.toml" if file.is_dir() else file, template())
+    path = write_new(
+        file / "scenario.toml" if file.is_dir() or not file.suffix else file, template()
+    )
     print(f"Wrote {path}. Run it with: leosim run {path}")
 
 
@@ -196,7 +200,15 @@ def plan(
     scheme: SchemeName = None,
 ) -> None:
     """Export one period of a hopping plan in SNS3's layout."""
-    print(f"Wrote {leosim.export_plan(load(scenario, settings, seed), out, scheme)}")
+    from leosim.radio.targets import uses_cells
+
+    loaded = load(scenario, settings, seed)
+    path = leosim.export_plan(loaded, out, scheme).as_posix()
+    played = next(
+        s for name, s in loaded.schemes.items() if s.beam == "hopping" and scheme in (None, name)
+    )
+    targets = "cells" if uses_cells(played) else "users"
+    print(f'Wrote {path}. To play it in a scheme: plan_file = "{path}", targets = "{targets}"')
 
 
 @app.command()

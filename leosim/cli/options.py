@@ -35,12 +35,11 @@ def _split(flag: str, text: str, example: str) -> tuple[str, str]:
 
 
 def overrides(settings: list[str] | None, seed: int | None = None) -> dict[str, Any]:
-    from leosim.scenario import parse_value
+    from leosim.scenario import merged, parse_value
 
     pairs = (_split("--set", text, "KEY=VALUE, as users.count=256") for text in settings or ())
-    return {key: parse_value(value) for key, value in pairs} | (
-        {} if seed is None else {"seed": seed}
-    )
+    changes = [{key: parse_value(value)} for key, value in pairs]
+    return merged(*changes, None if seed is None else {"seed": seed})
 
 
 def varied(texts: list[str] | None) -> dict[str, list[Any]]:

@@ -229,7 +229,7 @@ def close_slot(
 def empty(state: State, users: np.ndarray, outcome: int, slot: int) -> None:
     """Retire all that these users hold at the start of `slot`, as handed over or as pending."""
     for user in users:
-        terminal: np.void = state[1][user]
+        terminal = state[1][int(user)]
         if outcome == HANDED_OVER:
             state[6][slot]["handed_over_bits"] += terminal["held_bits"]
         terminal["unserved_slots"] = 0

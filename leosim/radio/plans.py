@@ -146,6 +146,8 @@ def from_file(context: PlanContext) -> Iterator[Dwell]:
         warn(
             f"{path}: the plan never lights {len(missed)} of the {len(context.targets)} targets "
             f"that have users in view at first, such as {missed[0] + first}."
+            + ' If its numbers are users, set targets = "users".'
+            * (not first)
         )
     while True:
         yield from period

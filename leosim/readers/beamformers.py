@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from leosim.errors import LeosimError
-from leosim.readers.table import Column, read_table
+from leosim.readers.headers import Column
+from leosim.readers.table import read_table
 from leosim.readers.text import read_text
 
 _COLUMNS = {

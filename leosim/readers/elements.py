@@ -48,6 +48,7 @@ def choose(
         matches = (
             [entry for entry in sets if entry.number == number]
             or [entry for entry in sets if " ".join(entry.name.upper().split()) == wanted]
+            or [entry for entry in sets if str(entry).upper() == wanted]
             or [entry for entry in sets if number is None and words.search(entry.name.upper())]
         )
     if len(matches) == 1:

@@ -6,8 +6,9 @@ from xml.etree import ElementTree
 
 from leosim.errors import LeosimError
 from leosim.readers.element_set import ElementSet, catalogue_number
+from leosim.readers.headers import Column, plain
 from leosim.readers.numbers import parse_number
-from leosim.readers.table import Column, plain, read_table
+from leosim.readers.table import read_table
 from leosim.readers.text import parse_json, parse_time
 
 #: In the order of ElementSet's fields.
@@ -28,7 +29,7 @@ Message = tuple[str, dict[str, str]]
 
 
 def parse_omm(path: Path, text: str) -> list[ElementSet]:
-    text = text.rstrip()
+    text = re.sub(r"\A(\s*(#|//).*\n)+(?=\s*[\[{<])", "", text.rstrip())
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
         messages = _from_json(path, text)
     elif text.lstrip().startswith("<"):
@@ -70,13 +71,15 @@ def _from_xml(path: Path, text: str) -> list[Message]:
 
 def _from_kvn(path: Path, text: str) -> list[Message]:
     messages: list[Message] = []
-    wanted = {plain(key) for key in _KEYS}
+    wanted, versions = {plain(key) for key in _KEYS}, text.upper().count("CCSDS_OMM_VERS")
     for number, line in enumerate(text.split("\n"), 1):
         key, equals, value = line.partition("=")
         if equals and plain(key) in wanted and not key.lstrip().startswith("#"):
-            if not messages or plain(key) in messages[-1][1]:
-                messages.append((f"{path}, message at line {number}", {}))
+            # A name comes before the epoch, so one that follows an epoch begins the next message.
             is_name = plain(key) == "objectname"
+            late_name = is_name and messages and "epoch" in messages[-1][1] and versions > 1
+            if not messages or plain(key) in messages[-1][1] or late_name:
+                messages.append((f"{path}, message at line {number}", {}))
             messages[-1][1][plain(key)] = value if is_name else re.sub(r"\[.*\]", "", value)
     return messages
 

@@ -9,11 +9,25 @@ from typing import Any
 import numpy as np
 
 from leosim.errors import LeosimError
+from leosim.readers.headers import Column, check_header, match_header, plain
 from leosim.readers.numbers import parse_angle
-from leosim.readers.table import Column, Table, check_header, match_header, read_table
+from leosim.readers.table import Table, read_table
 from leosim.readers.text import parse_json, read_text
 
-_DEGREES = dict.fromkeys(("deg", "degree", "degrees", "dd", "decimal", "wgs84"), 1.0)
+_DEGREES = dict.fromkeys(
+    ("deg", "degree", "degrees", "dd", "decimal", "decimaldegrees", "wgs84"), 1.0
+)
+_RATES = {
+    prefix + unit: scale * bits
+    for prefix, scale in (("m", 1.0), ("k", 1e-3), ("g", 1e3), ("", 1e-6))
+    for unit, bits in (("bps", 1), ("bits", 1), ("bs", 1), ("bytes", 8))
+}
+_POWERS: dict[str, Any] = {
+    "dbm": 1.0,
+    "dbw": lambda dbw: dbw + 30,
+    "w": lambda w: 10 * np.log10(w) + 30,
+    "mw": lambda mw: 10 * np.log10(mw),
+}
 _COLUMNS = {
     "latitude": Column(
         ("lat", "latitude", "decimallatitude", "y"),
@@ -28,23 +42,21 @@ _COLUMNS = {
         is_small=True,
     ),
     "name": Column(
-        ("name", "sitename", "site", "location", "city", "station", "place", "label", "user", "id"),
+        ("name", "site", "location", "city", "station", "place", "label", "user", "id"),
         is_text=True,
     ),
-    "class": Column(("class", "userclass"), is_text=True),
+    "class": Column(("class",), is_text=True),
     "height": Column(
         ("height", "altitude", "alt", "elevation"), {"m": 1.0, "km": 1e3, "ft": 0.3048}
     ),
-    "rate": Column(
-        ("rate", "datarate", "demand"),
-        {"mbps": 1.0, "mbits": 1.0, "kbps": 1e-3, "kbits": 1e-3, "gbps": 1e3, "bps": 1e-6},
+    "rate": Column(("rate", "datarate", "demand"), _RATES, resembles="rate(?!d)|demand|bps"),
+    "power": Column(("power",), _POWERS, resembles="power|eirp"),
+    "gain": Column(
+        ("gain", "antennagain"), {"dbi": 1.0, "db": 1.0}, is_small=True, resembles="gain"
     ),
-    "power": Column(
-        ("power", "txpower"),
-        {"dbm": 1.0, "dbw": lambda dbw: dbw + 30, "w": lambda w: 10 * np.log10(w) + 30},
+    "population": Column(
+        ("population", "pop", "popmax", "inhabitants"), resembles="^pop|population"
     ),
-    "gain": Column(("gain", "antennagain", "txgain"), {"dbi": 1.0, "db": 1.0}, is_small=True),
-    "population": Column(("population", "pop", "popmax", "inhabitants")),
 }
 
 
@@ -81,7 +93,7 @@ def read_sites(
     else:
         fix = (
             "Add a header such as name,lat,lon, or name the columns in order: "
-            'users.columns = ["id", "name", "lat", "lon"].'
+            'users.columns = ["id", "name", "lat", "lon", "height"], with a name for each.'
         )
         table = read_table(path, text, _COLUMNS, columns, fix)
 
@@ -91,6 +103,7 @@ def read_sites(
         return table.numbers(name, low, high, lambda cell: parse_angle(cell, hemispheres))
 
     lat_deg, lon_deg = angles("latitude", "NS", -90, 90), angles("longitude", "EW", -180, 360)
+    _refuse_split_angles(table, lat_deg)
     return Sites(
         names=np.array(table.text("name"), object),
         classes=np.array(table.text("class"), object),
@@ -102,6 +115,22 @@ def read_sites(
         gain_dbi=table.numbers("gain", -50, 100),
         population=table.numbers("population", 0, 1e11),
     )
+
+
+def _refuse_split_angles(table: Table, lat_deg: np.ndarray) -> None:
+    """Ignoring a column of hemispheres or of minutes would move the sites without a word."""
+    for header, values in table.unused():
+        words = {value.upper() for value in values}
+        is_hemisphere = words & {"S", "SOUTH", "W", "WEST"} and any(
+            words <= {*axis, *(word[0] for word in axis)}
+            for axis in (("NORTH", "SOUTH"), ("EAST", "WEST"))
+        )
+        is_minutes = re.fullmatch(r"(lat|lon)\w*(min|minutes)|latm", plain(header))
+        if is_hemisphere or (is_minutes and not (lat_deg % 1).any()):
+            raise LeosimError(
+                f"{table.path}: column '{header}' seems to hold part of a coordinate. Write each "
+                "coordinate in one cell, as -33.87 or 33°52'10\"S, or else delete that column."
+            )
 
 
 def _geojson_table(path: Path, document: Any) -> Table:
@@ -132,7 +161,9 @@ def _geojson_table(path: Path, document: Any) -> Table:
     header = list(dict.fromkeys(key for record in records for key in record))
     check_header(path, header, _COLUMNS)
     rows = [["" if r.get(key) is None else str(r[key]).strip() for key in header] for r in records]
-    return Table(path, _COLUMNS, match_header(header, _COLUMNS), rows, places, ".", "feature")
+    return Table(
+        path, _COLUMNS, header, match_header(header, _COLUMNS), rows, places, place_word="feature"
+    )
 
 
 def _is_position(value: Any) -> bool:

@@ -6,8 +6,8 @@ No row is passed over unless it is blank, a comment, or a title above the data.
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from leosim.errors import LeosimError, warn
+from leosim.readers.headers import Spec, check_header, match_header, plain
 from leosim.readers.numbers import decimal_mark, parse_number
 from leosim.readers.text import is_comment
 
@@ -23,30 +24,17 @@ _TITLE_ROWS = 200
 _NO_VALUE = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
 
 
-@dataclass(frozen=True)
-class Column:
-    """The header spellings of one quantity, best first, as lower-case letters and digits."""
-
-    names: tuple[str, ...]
-    #: Suffixes that a header may carry, each with its factor to the first, or a function.
-    units: Mapping[str, float | Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
-    required: bool = False
-    is_text: bool = False
-    is_small: bool = False  #: Never 1,000 or more, so a comma or point in it is the decimal mark.
-
-
-def plain(header: str) -> str:
-    return re.sub(r"[\W_]", "", re.sub("[µμ]", "u", header.lower()))
-
-
 @dataclass
 class Table:
     path: Path
-    spec: Mapping[str, Column]
+    spec: Spec
+    header: Sequence[str]
     found: dict[str, tuple[int, str]]  #: Each quantity's position and unit.
     rows: list[list[str]]
     places: list[int]  #: Each row's line, or whatever `place_word` says.
+    #: The decimal mark where no cell proves it, and whether 1.250 is then still a fraction.
     default_mark: str | None = "."
+    point_is_usual: bool = False
     place_word: str = "line"
 
     def error(self, row: int, message: str) -> LeosimError:
@@ -59,6 +47,11 @@ class Table:
         at = self.found[name][0]
         return [row[at] if at < len(row) else "" for row in self.rows]
 
+    def unused(self) -> Iterator[tuple[str, set[str]]]:
+        """The header and the different values of each column that holds no known quantity."""
+        for at in sorted(set(range(len(self.header))) - {at for at, _ in self.found.values()}):
+            yield self.header[at], {row[at] for row in self.rows if at < len(row) and row[at]}
+
     @cached_property
     def _mark(self) -> str | None:
         marks = {
@@ -67,6 +60,7 @@ class Table:
             if not self.spec[name].is_text
             for cell in self.text(name)[:5000]
         } - {None}
+        self.point_is_usual &= not marks
         return marks.pop() if len(marks) == 1 else None if marks else self.default_mark
 
     def numbers(
@@ -86,8 +80,12 @@ class Table:
                     raise self.error(row, f"the {name} is missing. Fill it in or delete the row")
                 continue
             mark = self._mark
-            if column.is_small or (whole and mark is None and not cell.endswith("000")):
-                mark = ("," if "," in cell else ".") if column.is_small else ""
+            if column.is_small:
+                mark = "," if "," in cell else "."
+            elif mark is None and whole and not cell.endswith("000"):
+                mark = ""  # It cannot be a fraction.
+            elif mark is None and self.point_is_usual and "," not in cell:
+                mark = "."
             try:
                 values[row] = parse(cell) if parse else parse_number(cell, mark)
             except ValueError as error:
@@ -106,31 +104,6 @@ class Table:
                 "Correct it, or check that the columns are in the order that their names say",
             )
         return scaled
-
-
-def match_header(header: Sequence[str], spec: Mapping[str, Column]) -> dict[str, tuple[int, str]]:
-    cells = [plain(cell) for cell in header]
-    found = {}
-    for name, column in spec.items():
-        spellings = ((word + unit, unit) for word in column.names for unit in ("", *column.units))
-        for spelling, unit in spellings:
-            if spelling in cells:
-                found[name] = cells.index(spelling), unit
-                break
-    return found
-
-
-def check_header(path: Path, header: Sequence[str], spec: Mapping[str, Column]) -> None:
-    """Refuse a column that stands twice, and point out one that is nearly understood."""
-    found, cells = match_header(header, spec), [plain(cell) for cell in header]
-    for name, (at, _) in found.items():
-        if cells.count(cells[at]) > 1:
-            raise LeosimError(f"{path}: two columns are named '{header[at]}'. Keep one {name}.")
-    for name, column in spec.items():
-        for cell in header:
-            if name not in found and column.units and plain(cell).startswith(column.names[0]):
-                known = f"{name}_{next(iter(column.units))}"
-                warn(f"{path}: column '{cell}' is not used. If it is the {name}, name it {known}.")
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, str, list[str]]]:
@@ -162,7 +135,7 @@ def _is_data(cells: list[str], positions: list[int]) -> bool:
 
 
 def _locate(
-    text: str, spec: Mapping[str, Column], columns: Sequence[str] | None
+    text: str, spec: Spec, columns: Sequence[str] | None
 ) -> tuple[str, Sequence[str], int] | None:
     """Return the delimiter, the header, and the last line above the data."""
     required = [name for name, column in spec.items() if column.required]
@@ -185,8 +158,10 @@ def _locate(
                     rank = (delimiter == " ", len(cells) != len(columns), line)
                     options.append((rank, delimiter, header, above))
                     break
-                numeric = any(re.fullmatch(r"[-+\d.,]+", cell) for cell in cells)
-                if is_comment(raw) or not (numeric and len(cells) == len(columns)):
+                # A damaged first row must not pass for a title: it has numbers standing alone.
+                numbers = [cell for cell in cells if re.fullmatch(r"[-+.]?\d[\d.,]*", cell)]
+                damaged = numbers and (delimiter != " " or len(numbers) > 1)
+                if is_comment(raw) or not (damaged or re.search(r"\d\.\d+\s+-?\d+\.\d", raw)):
                     above = line
         except csv.Error:
             continue
@@ -202,9 +177,7 @@ def _skip_commented_row(place: str, raw: str) -> None:
     warn(f"{place}: skipped as a comment. To keep the row, put quotes around its first cell.")
 
 
-def read_table(
-    path: Path, text: str, spec: Mapping[str, Column], columns: Sequence[str] | None, fix: str
-) -> Table:
+def read_table(path: Path, text: str, spec: Spec, columns: Sequence[str] | None, fix: str) -> Table:
     """Read rows under a header, or under the names in `columns`. `fix` is for finding neither."""
     located = _locate(text, spec, columns)
     if located is None:
@@ -217,7 +190,9 @@ def read_table(
     check_header(path, header, spec)
     found = match_header(header, spec)
     positions = [found[name][0] for name in found if spec[name].required]
-    table = Table(path, spec, found, [], [], None if delimiter == ";" else ".")
+    table = Table(
+        path, spec, header, found, [], [], "." if delimiter == "," else None, delimiter != ";"
+    )
     try:
         for line, raw, cells in _records(text, delimiter):
             place, comment = f"{path}, line {line}", is_comment(raw)
@@ -230,7 +205,8 @@ def read_table(
             elif any(cells[len(header) :]):
                 raise LeosimError(
                     f"{place}: {len(cells)} cells under {len(header)} column names. "
-                    f"Put quotes around any cell that holds '{delimiter}'."
+                    + 'Name every column, with "other" for any not needed. ' * bool(columns)
+                    + f"Put quotes around any cell that holds '{delimiter}'."
                 )
             elif cells != header:
                 table.rows.append(cells)

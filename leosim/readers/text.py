@@ -43,6 +43,8 @@ def missing_file(path: Path) -> LeosimError:
     beside = [other.name for other in path.parent.glob(f"*{path.suffix}")]
     hint = suggest(path.name, beside) if beside else ""
     hint = hint if hint.startswith("Did") else "Check the path."
+    if not str(path).isprintable():
+        return LeosimError(f"{str(path)!r}: the file does not exist. Write / in place of \\.")
     return LeosimError(f"{path}: the file does not exist. {hint}")
 
 
@@ -102,6 +104,7 @@ def parse_time(value: str | datetime) -> datetime:
         if not isinstance(value, datetime):
             text = re.sub(r"\s*(UTC|GMT|Z)$", "+00:00", str(value).strip().upper())
             text = re.sub(r"\s*(UTC|GMT)?\s*(?=[+-]\d\d:?\d\d$)", "", text)
+            text = re.sub(r"(:[\d.]+)\s*(?:UTC|GMT)?\s*([+-])(\d)(:\d\d)?$", r"\1\g<2>0\3\4", text)
             if ordinal := re.match(r"(\d{4})-(\d{3})(?=T)", text):
                 day = datetime(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
                 text = day.date().isoformat() + text[ordinal.end() :]

@@ -51,6 +51,7 @@ def read_manifest(folder: Path, kind: str | None = None) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
+        cause = "it is a file" if folder.is_file() else cause
         raise LeosimError(
             f"{folder} is not a leosim result: {cause}. Give the folder that --out named."
         )
@@ -137,6 +138,8 @@ def whole_file(path: Path) -> Iterator[Path]:
 
 def check_free(folder: Path, overwrite: bool = False) -> None:
     """Refuse a place that is taken. `overwrite` frees one that holds a run and nothing else."""
+    if any(len(os.fsencode(part)) > 255 for part in folder.parts):
+        raise LeosimError(f"{folder}: the name is too long for a folder. Choose a shorter one.")
     parent = (
         next(p for p in folder.resolve().parents if p.exists())
         if folder.resolve().parents

@@ -54,6 +54,8 @@ class Sweep:
         self, metric: str = "throughput_mbps", baseline: str | None = None
     ) -> pd.DataFrame:
         """As `means`, of each scheme minus `baseline` (default: the first), run by run."""
+        if self.table.empty:
+            raise LeosimError("No run of this sweep has finished. See its failures.")
         return intervals.paired_differences(
             self.table, self.keys, metric, baseline or self.table["scheme"].iloc[0]
         )

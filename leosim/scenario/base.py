@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 def key(default: Any, doc: str, only: str = "", example: Any = None, **limits: Any) -> Any:
     """Declare a scenario key.
 
-    `only`, as "kind = a | b", names the sibling's values under which the key has any effect.
+    `only`, as "kind = a | b" or "kind != a | b", says when the key has any effect.
     `example` is what the template shows for a key that is unset by default.
     """
     extra = {"only": only, "example": example}
@@ -51,6 +51,6 @@ class Section(BaseModel):
         for name, field in type(self).model_fields.items():
             only = note(field, "only")
             if only and getattr(self, name) != field.default:
-                sibling, values = only.split(" = ")
-                if getattr(self, sibling) not in values.split(" | "):
+                sibling, relation, values = only.split(" ", 2)
+                if (getattr(self, sibling) in values.split(" | ")) != (relation == "="):
                     yield name, only

@@ -1,5 +1,6 @@
 """Turns pydantic's errors into sentences about the user's keys."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, get_args
 
@@ -77,6 +78,8 @@ def explain(error: ValidationError) -> dict[str, str]:
             sentence = (
                 f"{place} = {value!r} is not a choice. {suggest(str(value), options)}{number}"
             )
+        elif isinstance(value, str) and re.fullmatch(r"[\d., ]+,[\d., ]+", value):
+            sentence = f"{place} = {value!r} is not a number. Write 1.5, or a list as [{value}]."
         else:
             rule = detail["msg"].removeprefix("Input ").split(", unable")[0]
             rule = "should be a number" if value != value else rule

@@ -104,13 +104,22 @@ class Scenario(Section):
     def idle_keys(self) -> Iterator[tuple[str, str]]:
         parts: dict[str, Section] = {n: part for n, part in self if isinstance(part, Section)}
         parts |= {f"schemes.{name}": scheme for name, scheme in self.schemes.items()}
-        if self.classes:
-            del parts["traffic"]
+        del parts["traffic"]
         for place, part in parts.items():
             for name, only in part.idle_keys():
                 yield f"{place}.{name}", f"{place}.{only}"
+        # A class's own keys must suit it. One of [traffic] need only suit some class.
+        idle = {place: dict(t.idle_keys()) for place, t in self.traffic_by_place().items()}
+        for label, kind in self.classes.items():
+            place = f"classes.{label}.traffic"
+            for name in sorted(idle[place].keys() & kind.traffic.model_fields_set):
+                yield f"{place}.{name}", f"{place}.{idle[place][name]}"
+        for name, only in self.traffic.idle_keys():
+            if all(name in keys for keys in idle.values()):
+                yield f"traffic.{name}", f"traffic.{only}"
 
 
 def _with_beam(name: str, scheme: Any) -> Any:
     beam = next((beam for beam in _BEAMS if name.lower().startswith(beam)), None)
+    beam = beam or next((beam for beam in _BEAMS if beam in name.lower()), None)
     return {"beam": beam} | scheme if beam and isinstance(scheme, dict) else scheme

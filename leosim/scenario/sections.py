@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from leosim.readers.numbers import parse_angle
 from leosim.readers.text import parse_time
 from leosim.readers.traces import MAX_PACKET_BYTES
 from leosim.registry import ALLOCATORS, MAPPINGS, PLANS, SOURCES
@@ -16,7 +17,13 @@ _Size = Annotated[int, Field(ge=1, le=MAX_PACKET_BYTES)]
 _Share = Annotated[float, Field(gt=0)]
 _ELEMENTS, _TRACE, _HOPPING = "kind = elements", "kind = trace", "beam = hopping"
 _RAINBOW, _ADAPTIVE = "beam = rainbow", "beam = adaptive"
+_DRAWN = "kind != full_buffer | trace"
 _CODE_PAGE = "The file's code page, where it is not Unicode."
+
+
+def _degrees(hemispheres: str) -> BeforeValidator:
+    return BeforeValidator(lambda x: parse_angle(x, hemispheres) if isinstance(x, str) else x)
+
 
 # fmt: off
 
@@ -71,8 +78,8 @@ class Users(Section):
     count: int | None = key(None, "The number of users K. Unset, it is 64, or one for each row of a file. With a file, a count draws users around its sites by population.", example=64, ge=1, le=100_000)
     power_dbm: float = key(23.0, "Each user's power budget.", ge=-100, le=100)
     gain_dbi: float = key(43.2, "Each user's antenna gain.", ge=-50, le=100)
-    center_lat_deg: float | None = key(None, "The users' centre. Unset, it is 0, or the mean of a file's users.", example=48.0, ge=-90, le=90)
-    center_lon_deg: float | None = key(None, "Its longitude.", example=11.0, ge=-180, le=360)
+    center_lat_deg: Annotated[float, _degrees("NS"), Field(ge=-90, le=90)] | None = key(None, "The users' centre. Unset, it is 0, or the mean of a file's users.", example=48.0)
+    center_lon_deg: Annotated[float, _degrees("EW"), Field(ge=-180, le=360)] | None = key(None, "Its longitude.", example=11.0)
     radius_km: float | None = key(None, "Users lie within this ground arc of the centre. Unset, it is the coverage radius, and a file keeps all its sites.", example=500.0, gt=0, le=20_016)
     clusters: int = key(3, "The number of clusters.", "layout = clusters", ge=1, le=100_000)
     spread_km: float = key(20.0, "The standard deviation, on each axis, around a cluster's centre or a site.", "layout = clusters | file | cities", ge=0, le=5000)
@@ -98,9 +105,9 @@ class Channel(Section):
 
 class Traffic(Section):
     kind: Annotated[str, AfterValidator(SOURCES.check)] = key("poisson", "full_buffer, poisson, cbr, on_off, trace, or a name that you registered.")
-    rate_mbps: _Rate | tuple[_Rate, ...] = key(10.0, "Each user's mean rate, or a list with one for each user. A site's own rate goes first.")
-    load_factor: float = key(1.0, "Multiplies every rate, the sites' own included. It does not change a trace.", ge=0, le=1e9)
-    packet_bytes: _Size | Annotated[tuple[_Size, ...], Field(min_length=1)] = key(1500, "One size, or a list of sizes to mix.")
+    rate_mbps: _Rate | tuple[_Rate, ...] = key(10.0, "Each user's mean rate, or a list with one for each user. A site's own rate goes first.", _DRAWN)
+    load_factor: float = key(1.0, "Multiplies every rate, the sites' own included.", _DRAWN, ge=0, le=1e9)
+    packet_bytes: _Size | Annotated[tuple[_Size, ...], Field(min_length=1)] = key(1500, "One size, or a list of sizes to mix.", _DRAWN)
     packet_shares: tuple[_Share, ...] | None = key(None, "How often each listed size occurs, by count. Unset, equally often.", example=[1.0])
     on_ms: float = key(20.0, "The mean length of a burst.", "kind = on_off", ge=0.01, le=1e9)
     off_ms: float = key(80.0, "The mean silence between bursts.", "kind = on_off", ge=0.01, le=1e9)
@@ -137,7 +144,7 @@ class UserClass(Section):
 
 
 class Scheme(Section):
-    beam: Literal["rainbow", "hopping", "sharing", "adaptive"] = key("rainbow", "The kind of beam. Unset, it is the one that the scheme's name starts with, if any.")
+    beam: Literal["rainbow", "hopping", "sharing", "adaptive"] = key("rainbow", "The kind of beam. Unset, it is the one in the scheme's name, if any.")
     allocator: Annotated[str, AfterValidator(ALLOCATORS.check)] = key("jspa", "jspa, max_channel, proportional_fair, max_weight, or a name that you registered.")
     power: Literal["water_filling", "equal"] = key("water_filling", "How a user spreads its power over its subcarriers.")
     admit_within_db: float | None = key(None, "A user competes only where its array gain is within this of the full gain. Unset, everyone competes.", example=10.0, ge=0, le=300)

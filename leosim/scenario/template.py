@@ -43,7 +43,10 @@ def _keys(section: type[Section]) -> Iterator[tuple[str, Any, str]]:
             options = choices(field.annotation) if name != "slots" else []
             doc = " | ".join(options) + ". " * bool(options) + str(field.description)
             only = note(field, "only")
-            yield name, field, doc + (f" Only with {only}." if only else "")
+            when = (
+                f" Not with {only.replace('!=', '=')}." if "!=" in only else f" Only with {only}."
+            )
+            yield name, field, doc + when * bool(only)
 
 
 def _tables() -> dict[str, type[Section]]:
@@ -56,7 +59,7 @@ def _commented(section: type[Section]) -> str:
     for name, field, doc in _keys(section):
         lines += textwrap.wrap(doc, 98, initial_indent="# ", subsequent_indent="# ")
         unset = field.default is None
-        off = unset or note(field, "only") or name == "options"
+        off = unset or " = " in note(field, "only") or name == "options"
         value = _toml(note(field, "example") if unset else field.default)
         lines += [f"{'# ' if off else ''}{name} = {value}", ""]
     return "\n".join(lines)

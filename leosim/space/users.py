@@ -8,7 +8,7 @@ import numpy as np
 from leosim.errors import LeosimError, suggest, warn
 from leosim.readers.sites import Sites
 from leosim.scenario import Scenario
-from leosim.scenario.sections import UserClass
+from leosim.scenario.sections import Traffic, UserClass
 from leosim.scenario.streams import Stream, generator
 from leosim.space.earth import normal_at
 from leosim.space.layouts import Layout
@@ -55,6 +55,9 @@ def place_users(scenario: Scenario, layout: Layout, rng: np.random.Generator) ->
                 "Give one for each user, or a single number."
             )
         rate_mbps[members] = rates[members] if rates.shape == members.shape else rates
+
+    if not np.isnan(sites.rate_mbps).any() and scenario.traffic.rate_mbps != Traffic().rate_mbps:
+        warn("traffic.rate_mbps has no effect: every site has its own rate. Use load_factor.")
 
     def own_or(own: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(own), otherwise, own)

@@ -43,6 +43,8 @@ def _band(freqs_hz: ArrayLike, center_hz: float) -> np.ndarray:
     _require(
         len(freqs) and 0 < center_hz < np.inf, "freqs_hz and center_hz should be positive, in Hz."
     )
+    near = (freqs > center_hz / 100).all() and (freqs < center_hz * 100).all()
+    _require(near, "freqs_hz lie far from center_hz. Give both in Hz, at the carrier.")
     return freqs
 
 

@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from leosim.errors import LeosimError, warn
 from leosim.registry import REGISTRIES
 from leosim.results.files import new_manifest
 from leosim.results.sweeps import Sweep, SweepFolder, joined
-from leosim.scenario import ScenarioLike, load_scenario
+from leosim.scenario import ScenarioLike, load_scenario, merged
 from leosim.scenario.bundle import Bundle
 from leosim.sim.engine import Progress
 from leosim.study.jobs import Job, on_dask, on_processes
@@ -46,8 +47,12 @@ def sweep(
     fails is listed in `failures`, and stops no other.
     """
     values = {key: _listed(key, options) for key, options in (vary or {}).items()}
-    if replications < 1 or (jobs is not None and jobs < 1):
-        raise LeosimError("replications and jobs should be 1 or more.")
+    if not all(
+        isinstance(n, Integral) and n >= 1 for n in (replications, 1 if jobs is None else jobs)
+    ):
+        raise LeosimError("replications and jobs should be whole numbers, 1 or more.")
+    if len({key.lower() for key in values}) < len(values):
+        raise LeosimError("A key is varied twice, in different cases. Give all its values at once.")
     if "seed" in values and replications > 1:
         raise LeosimError("Replications already vary the seed. Leave out one of the two.")
     total = replications * math.prod(map(len, values.values()))
@@ -60,9 +65,7 @@ def sweep(
     extensions, todo = [registry.custom() for registry in REGISTRIES], list[Job]()
     fingerprint = hashlib.sha256(f"{__version__} {replications} {list(values)}".encode())
     for point in itertools.product(*values.values()):
-        varied = load_scenario(
-            scenario, {**(overrides or {}), **dict(zip(values, point, strict=True))}
-        )
+        varied = load_scenario(scenario, merged(overrides, dict(zip(values, point, strict=True))))
         bundle = Bundle.of(varied, files)
         fingerprint.update(bundle.toml.encode())
         todo += [
@@ -77,8 +80,8 @@ def sweep(
     ]
     manifest: dict[str, Any] = new_manifest("sweep") | {
         "vary": json.loads(json.dumps(columns)),
-        "replications": replications,
-        "runs": total,
+        "replications": int(replications),
+        "runs": int(total),
         "inputs": {
             str(path.name): hashlib.sha256(data).hexdigest() for path, data in files.items()
         },

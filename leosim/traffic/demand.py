@@ -45,7 +45,12 @@ class Demand:
             self.buffer_bits[members] = 8 * (traffic.buffer_bytes or np.inf)
             self.deadline_s[members] = (traffic.deadline_ms or np.inf) / 1e3
             if traffic.kind == "trace":
-                replay = self._replays[index] = Replay(self._context(index))
+                peers = [
+                    i for i, t, _ in self._classes if (t.kind, t.file) == ("trace", traffic.file)
+                ]
+                pool = np.isin(classes, peers)
+                replay = Replay(self._context(index), names[pool], classes[pool] == index)
+                self._replays[index] = replay
                 self.rate_bps[members] = replay.rate_bps
                 self.packets_per_s += replay.packets_per_s
             elif traffic.kind != "full_buffer":

@@ -4,32 +4,34 @@ import numpy as np
 
 from leosim.errors import warn
 from leosim.readers.traces import read_trace
-from leosim.registry import register_traffic
 from leosim.scenario import limits
 from leosim.traffic.sources import Arrivals, TrafficContext, ranges
 
 
-@register_traffic("trace")
 class Replay:
     """With a user column, each packet goes to its user. Without, every user plays the trace."""
 
-    def __init__(self, context: TrafficContext) -> None:
+    def __init__(self, context: TrafficContext, pool: np.ndarray, mine: np.ndarray) -> None:
+        """`pool` names all users that take packets from this file; `mine` marks the context's."""
         settings, count = context.settings, len(context.names)
         assert settings.file is not None
         trace = read_trace(settings.file, settings.columns, settings.encoding, settings.source)
-        self._time_s, self._bytes, self._repeat = trace.time_s, trace.bytes, settings.repeat
         gap_s = np.ptp(trace.time_s) / max(len(trace.time_s) - 1, 1)
-        self._period_s = trace.time_s[-1] + (gap_s or 1.0)
-        self._users = None if trace.senders is None else _match(trace.senders, context)
+        self._period_s, self._repeat = trace.time_s[-1] + (gap_s or 1.0), settings.repeat
+        self._time_s, self._bytes, self._users = trace.time_s, trace.bytes, None
+        if trace.senders is not None:
+            users = _match(trace.senders, pool, str(settings.file))
+            self._time_s, self._bytes = trace.time_s[mine[users]], trace.bytes[mine[users]]
+            self._users = (mine.cumsum() - 1)[users[mine[users]]]
         self._offsets_s = np.zeros(count if self._users is None else 1)
         if settings.stagger:
             self._offsets_s = context.rng.uniform(0, self._period_s, len(self._offsets_s))
-        elif not settings.repeat and (late := int((trace.time_s >= context.duration_s).sum())):
+        if late := int((trace.time_s >= context.duration_s).sum()):
             warn(
                 f"{settings.file}: {late:,} of {len(trace.time_s):,} packets come after the run's "
                 f"end. To play them all, set time.duration_s = {np.floor(trace.time_s[-1]) + 1:g}."
             )
-        bits = 8.0 * trace.bytes
+        bits = 8.0 * self._bytes
         totals = (
             np.full(count, bits.sum())
             if self._users is None
@@ -52,35 +54,44 @@ class Replay:
         fix = "Use fewer users or a lighter trace."
         limits.check("the packets in one burst", (stop - first).sum(), limits.PACKETS_HELD, 32, fix)
         players, numbers = ranges(first, stop)
-        rounds, rows = np.divmod(numbers, len(self._time_s))
+        rounds, rows = np.divmod(numbers, max(len(self._time_s), 1))
         time_s = self._time_s[rows] + rounds * self._period_s - self._offsets_s[players]
         return Arrivals(
             time_s, players if self._users is None else self._users[rows], self._bytes[rows]
         )
 
 
-def _match(senders: np.ndarray, context: TrafficContext) -> np.ndarray:
+def _match(senders: np.ndarray, names: np.ndarray, file: str) -> np.ndarray:
     """Match labels to users by name, or else by number, or else in order of first appearance."""
-    labels, count = list(dict.fromkeys(senders)), len(context.names)
-    by_name = {name.casefold(): user for user, name in enumerate(context.names)}
-    named = [label for label in labels if label.casefold() in by_name]
-    if len(named) == len(labels):
-        users = {label: by_name[label.casefold()] for label in labels}
-    elif all(label.isdecimal() and int(label) < count for label in labels):
-        users = {label: int(label) for label in labels}
+    labels, count = list(dict.fromkeys(senders)), len(names)
+    known = {name.casefold(): user for user, name in enumerate(names)}
+    by_name = {label: known[label.casefold()] for label in labels if label.casefold() in known}
+    numbers = {
+        label: int(label.removesuffix(".0"))
+        for label in labels
+        if label.removesuffix(".0").isdecimal()
+    }
+    by_number = {label: number for label, number in numbers.items() if number < count}
+    if len(by_name) == len(labels):
+        users = by_name
+    elif len(by_number) == len(labels):
+        users, last = by_number, max(by_number.values())
+        if names[last] != f"user {last}" and 0 not in by_number.values():
+            warn(f"{file}: users count from 0, so {last} is '{names[last]}'. Names are safer.")
     else:
         users = {label: at % count for at, label in enumerate(labels)}
         if len(labels) > count:
             warn(
-                f"{context.settings.file}: {len(labels)} senders share {count} users. Set "
-                f"users.count = {len(labels)} to give each its own, or traffic.source to keep one."
+                f"{file}: {len(labels)} senders share {count} users. Set users.count = "
+                f"{len(labels)} to give each its own, or traffic.source to keep one."
             )
-        elif named or all(label.isdecimal() for label in labels):
-            odd = next(
-                x for x in labels if x not in named and not (x.isdecimal() and int(x) < count)
-            )
+        elif odd := [
+            label
+            for label in labels
+            if (by_name or numbers) and label not in (by_name or by_number)
+        ]:
             warn(
-                f"{context.settings.file}: '{odd}' is no user's name, nor a number from 0 to "
-                f"{count - 1}, so all senders go to users in order of first appearance."
+                f"{file}: '{odd[0]}' is no user's name, nor a number from 0 to {count - 1}, so "
+                "all senders go to users in order of first appearance."
             )
     return np.array([users[label] for label in senders])

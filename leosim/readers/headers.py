@@ -1,0 +1,74 @@
+"""Which column of a file holds which quantity, and in what unit."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from leosim.errors import LeosimError, warn
+
+_PREFIXES = ("", "site", "station", "gps", "user", "terminal", "uplink", "ul", "tx", "packet")
+
+
+@dataclass(frozen=True)
+class Column:
+    """The header spellings of one quantity, best first, as lower-case letters and digits."""
+
+    names: tuple[str, ...]
+    #: Suffixes that a header may carry, each with its factor to the first, or a function.
+    units: Mapping[str, float | Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
+    required: bool = False
+    is_text: bool = False
+    is_small: bool = False  #: Never 1,000 or more, so a comma or point in it is the decimal mark.
+    resembles: str = ""  #: A pattern for other headers that may well mean this quantity.
+
+
+Spec = Mapping[str, Column]
+
+
+def plain(header: str) -> str:
+    header = re.sub(r"B(ps|/s)", "bytes", header)  # Only its case tells MB/s from Mb/s.
+    return re.sub(r"[\W_]", "", re.sub("[µμ]", "u", header.lower()))
+
+
+def _matches(cells: list[str], column: Column) -> list[tuple[int, str]]:
+    """The position and unit of each header that spells this quantity, best first."""
+    ranked = [
+        ((rank, place, at), unit)
+        for at, cell in enumerate(cells)
+        for place, word in enumerate(column.names)
+        if word in cell
+        for rank, prefix in enumerate(_PREFIXES)
+        if cell.startswith(prefix + word)
+        and ((unit := cell[len(prefix + word) :]) in column.units or not unit)
+    ]
+    return [(order[-1], unit) for order, unit in sorted(ranked)]
+
+
+def match_header(header: Sequence[str], spec: Spec) -> dict[str, tuple[int, str]]:
+    cells = [plain(cell) for cell in header]
+    return {name: found[0] for name, column in spec.items() if (found := _matches(cells, column))}
+
+
+def check_header(path: Path, header: Sequence[str], spec: Spec) -> None:
+    """Refuse a column that stands twice, and point out one that is nearly understood."""
+    found, cells = match_header(header, spec), [plain(cell) for cell in header]
+    used = {at for at, _ in found.values()}
+    for name, (at, _) in found.items():
+        if cells.count(cells[at]) > 1:
+            raise LeosimError(f"{path}: two columns are named '{header[at]}'. Keep one {name}.")
+    for name, column in spec.items():
+        if not column.resembles:
+            continue
+        if name in found:
+            others = [] if column.is_text else _matches(cells, column)
+            rivals = [at for at, unit in others if unit != found[name][1]]
+            fix = f"Put every {name} in '{header[found[name][0]]}'."
+        else:
+            rivals = [at for at, cell in enumerate(cells) if re.search(column.resembles, cell)]
+            spelling = name if column.is_text else "_".join([name, *column.units][:2])
+            fix = f"If it is the {name}, name it {spelling}."
+        for at in sorted(set(rivals) - used)[:1]:
+            warn(f"{path}: column '{header[at]}' is not used. {fix}")
