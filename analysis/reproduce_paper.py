@@ -12,6 +12,7 @@ def reproduce_paper(study: Study) -> None:
         runtime=runtime.runtime(study),
         convergence=runtime.convergence(study),
         allocation=allocation.against_rician_factor(study),
+        other_lines=allocation.against_lines(study),
         users=throughput.against_users(study),
         bandwidth=throughput.against_bandwidth(study),
     )

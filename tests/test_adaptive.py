@@ -77,3 +77,25 @@ def test_a_rainbow_for_the_density_serves_users_it_has_not_seen(layout, gain):
         rainbow_density={"mapping": "density"},
     )
     assert rates["rainbow_density"] > gain * rates["rainbow"]
+
+
+@pytest.mark.parametrize(
+    ("link", "scheme"), [({"link.rate_model": "dvb_rcs2"}, {}), ({}, {"admit_within_db": 6})]
+)
+def test_adaptive_keeps_light_users_within_reach(link, scheme):
+    change = {"traffic.rate_mbps": [100] * 4 + [0.5] * 28, "users.count": 32, "time.slots": 600}
+    adaptive = scheme | {"allocator": "max_weight", "redesign_ms": 150}
+    users = run(link, change, {"band.subcarriers": 256}, adaptive=adaptive).users
+    assert users.max_revisit_ms.max() < 100
+
+
+def test_adaptive_does_not_chase_bursts_at_a_light_load():
+    change = {
+        "traffic.kind": "on_off",
+        "traffic.on_ms": 100,
+        "traffic.off_ms": 900,
+        "traffic.rate_mbps": 4,
+    }
+    change |= {"users.count": 32, "time.slots": 1500, "band.subcarriers": 128}
+    p99_ms = run(change, rainbow={}, adaptive={"redesign_ms": 250}).summary.latency_p99_ms
+    assert p99_ms[1] < 1.2 * p99_ms[0]

@@ -4,6 +4,7 @@ import warnings
 
 import ciw
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import AMPLE, LIGHT_KM_MS, run, sites
 
@@ -153,6 +154,7 @@ def test_percentiles_are_within_half_a_per_cent(rate_mbps):
 
 def test_warm_up_leaves_out_early_packets_and_slots():
     whole, warmed = run(LOG, hopping={}), run(LOG, {"time.warmup_slots": 40}, hopping={})
+    pd.testing.assert_frame_equal(*(r.slots.drop(columns="warmup") for r in (whole, warmed)))
     late = whole.packets[whole.packets.arrival_s >= 0.04]
     assert warmed.summary.packets_arrived.item() == len(late) == len(warmed.packets)
     assert warmed.summary.latency_mean_ms.item() == pytest.approx(late.latency_ms.mean())
@@ -195,3 +197,10 @@ def test_capacity_is_just_under_what_the_link_carries():
     )
     with pytest.raises(leosim.LeosimError, match="poisson"):
         leosim.find_capacity("paper")
+
+
+@pytest.mark.parametrize(("rate_mbps", "overloaded"), [(10, False), (75, True)])
+def test_overload_in_the_middle_of_a_pass(rate_mbps, overloaded):
+    change = {"time.slots": "pass", "time.slot_ms": 100, "users.radius_km": 200, "users.count": 16}
+    change |= {"traffic.rate_mbps": rate_mbps, "traffic.packet_bytes": 400_000}
+    assert run(change, rainbow={"allocator": "max_weight"}).summary.overloaded.item() == overloaded

@@ -5,6 +5,7 @@ from helpers import assert_same_tables, run, sites, small, throughput
 
 import leosim
 from leosim.readers.plans import read_plan
+from leosim.registry import PLANS
 from leosim.space.cells import HexGrid
 from leosim.space.earth import Plane, arc_m
 
@@ -173,3 +174,31 @@ def test_plan_files_as_people_save_them(write, text):
 def test_bad_plan_files(write, text, cause):
     with pytest.raises(leosim.LeosimError, match=cause):
         read_plan(write(text), 2)
+
+
+@pytest.mark.parametrize("hardware", [{}, {"array.phase_bits": 1}])
+@pytest.mark.parametrize("traffic", [FULL, {"traffic.rate_mbps": 0.05, "time.slots": 2500}])
+def test_max_weight_is_not_held_by_users_it_cannot_serve(traffic, hardware):
+    change = {
+        "link.rate_model": "dvb_rcs2",
+        "users.count": 32,
+        "channel.extra_loss_db": 11 - 4 * bool(hardware),
+    }
+    strong = {"plan": "max_weight", "allocator": "max_weight"}
+    results = run(change, traffic, hardware, hopping={}, hopping_strong=strong)
+    served = (results.users.throughput_mbps > 0).groupby(results.users.scheme).sum()
+    assert 0.8 * served["hopping"] <= served["hopping_strong"] < 32
+    assert results.summary.throughput_mbps[1] > 0.9 * results.summary.throughput_mbps[0]
+
+
+def test_the_revisit_bound_uses_every_chain():
+    change = {"users.count": 64, "traffic.rate_mbps": [1000] * 8 + [10] * 56, "time.slots": 200}
+    waits = []
+
+    @leosim.register_plan("watched")
+    def watched(context):
+        waits.append(np.minimum(context.waited_s, context.unserved_s).max())
+        return PLANS.entries["max_weight"](context)
+
+    run(change, hopping=NARROW | {"plan": "watched", "rf_chains": 4, "max_revisit_ms": 24})
+    assert max(waits) <= 0.024

@@ -20,10 +20,16 @@ SCHEMES = {
 }
 
 
-def against_rician_factor(study: Study) -> pd.DataFrame:
-    """A realisation is a drop of users and its fading. Returns one row for each, and each κ."""
+def realisations(
+    study: Study, factors_db: tuple[int, ...], lines: int | None = None
+) -> pd.DataFrame:
+    """A realisation is a drop of users and its fading. Returns a row for each, κ and scheme."""
     count, rng = study.pick(10_000, 20), np.random.default_rng(1)
-    everyone = {"users.count": USERS * count, "band.subcarriers": TONES, "time.slots": 1}
+    everyone = {
+        "users.count": USERS * count,
+        "band.subcarriers": TONES,
+        "schemes.rainbow.lines": lines,
+    }
     seen, rows = leosim.snapshot(leosim.load_scenario("paper", everyone), "rainbow"), []
     budgets_w = seen.power_w[:USERS]
     for realisation, mean in enumerate(seen.snr_per_watt.reshape(count, USERS, TONES)):
@@ -32,7 +38,7 @@ def against_rician_factor(study: Study) -> pd.DataFrame:
             name: leosim.allocate(mean, budgets_w, order, method=method, power=power)  # type: ignore[arg-type]
             for name, (method, power) in SCHEMES.items()
         }
-        for factor_db in FACTORS_DB:
+        for factor_db in factors_db:
             factor = 10 ** (factor_db / 10)
             faded = mean * np.abs(np.sqrt(factor) + scatter / np.sqrt(2)) ** 2 / (factor + 1)
             for name, grant in (
@@ -46,7 +52,16 @@ def against_rician_factor(study: Study) -> pd.DataFrame:
                         leosim.sum_rate(faded, grant) * seen.spacing_hz / 1e6,
                     )
                 )
-    table = pd.DataFrame(rows, columns=["replication", "rician_k_db", "scheme", "throughput_mbps"])
+    return pd.DataFrame(rows, columns=["replication", "rician_k_db", "scheme", "throughput_mbps"])
+
+
+def against_lines(study: Study) -> dict[int, pd.DataFrame]:
+    """The paper does not say how it maps so few subcarriers. The default is three lines."""
+    return {lines: realisations(study, (30,), lines) for lines in (1, 5, 8)}
+
+
+def against_rician_factor(study: Study) -> pd.DataFrame:
+    table = realisations(study, FACTORS_DB)
     # The schemes differ by less than the drops do, so show each against the bound as well.
     bound = table[table.scheme == BOUND].set_index(["replication", "rician_k_db"]).throughput_mbps
     short = (

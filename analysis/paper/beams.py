@@ -23,7 +23,14 @@ def squint(study: Study) -> None:
     table = pd.DataFrame({"gain_db": 10 * np.log10(gain.ravel())}, index).reset_index()
     figure, (ax,) = new_figure(size=(5, 3))
     with styled():
-        sns.lineplot(table, x="angle_deg", y="gain_db", hue="freq_ghz", palette="viridis", ax=ax)
+        sns.lineplot(
+            table,
+            x="angle_deg",
+            y="gain_db",
+            hue="freq_ghz",
+            palette=["#332288", "#009E73", "#D55E00"],
+            ax=ax,
+        )
         ax.set(
             xlabel="Angle off nadir (degrees)",
             ylabel="Gain, from the full gain (dB)",

@@ -23,6 +23,7 @@ class Evidence(NamedTuple):
     runtime: pd.DataFrame
     convergence: pd.DataFrame
     allocation: pd.DataFrame
+    other_lines: dict[int, pd.DataFrame]
     users: pd.DataFrame
     bandwidth: pd.DataFrame
 
@@ -92,6 +93,17 @@ def _against_hopping(users: pd.DataFrame, variant: str, setting: str) -> Iterato
             yield claim(text, "> 1" if count <= 32 else "< 1", over_hopping(rate, count, "sharing"))
 
 
+def _at_30_db(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs.rician_k_db == 30].pivot(
+        index="replication", columns="scheme", values="throughput_mbps"
+    )
+
+
+def _below_bound(rates: pd.DataFrame, setting: str) -> Row:
+    percent = 100 * (1 - ratio(rates["JSPA, water-filling"], rates[BOUND]))
+    return claim("JSPA below the bound at κ = 30 dB, % (at most 0.87)", "< 0.875", percent, setting)
+
+
 def _others(evidence: Evidence) -> Iterator[Row]:
     rate, active = (
         _by(evidence.users, "users.count", m).xs("JSPA", axis=1, level=2)
@@ -131,30 +143,24 @@ def _others(evidence: Evidence) -> Iterator[Row]:
         "Rainbow's lead over hopping, 2.1 GHz over 0.7 GHz", "> 1", ratio(gap[2100], gap[700])
     )
 
-    small = evidence.allocation.query("rician_k_db == 30").pivot(
-        index="replication", columns="scheme", values="throughput_mbps"
-    )
-    jspa = small["JSPA, water-filling"]
-    yield claim(
-        "JSPA below the bound at κ = 30 dB, % (at most)",
-        "< 0.875",
-        100 * (1 - ratio(jspa, small[BOUND])),
-    )
-    yield claim(
-        "JSPA over the optimum at κ = 30 dB: near-optimal", "> 0.98", ratio(jspa, small["optimal"])
-    )
+    small = _at_30_db(evidence.allocation)
+    yield _below_bound(small, PRINTED)
+    near = ratio(small["JSPA, water-filling"], small["optimal"])
+    yield claim("JSPA over the optimum at κ = 30 dB: near-optimal", "> 0.98", near)
 
     timed = evidence.runtime.query("subcarriers == 1024 and elements == 64").seconds
     yield claim("Design time at M = 1,024, N = 64, s (at most)", "< 0.06", timed, "Algorithm 1")
-    logs = np.log(evidence.runtime[["subcarriers", "elements", "seconds"]])
-    for size in ("subcarriers", "elements"):
+    runs = evidence.runtime.assign(each=evidence.runtime.seconds / evidence.runtime.iterations)
+    for what, time, size in (
+        ("Design time", "seconds", "subcarriers"),
+        ("Design time", "seconds", "elements"),
+        ("One iteration", "each", "elements"),
+    ):
         slopes = [
-            np.polyfit(run[size], run.seconds, 1)[0]
-            for _, run in logs.groupby(evidence.runtime.replication)
+            np.polyfit(np.log(run[size]), np.log(run[time]), 1)[0]
+            for _, run in runs.groupby("replication")
         ]
-        yield claim(
-            f"Design time's exponent in {size}: quasi-linear", "< 1.5", slopes, "Algorithm 1"
-        )
+        yield claim(f"{what}'s exponent in {size}: quasi-linear", "< 1.5", slopes, "Algorithm 1")
     steps = evidence.convergence.groupby("mapping").fit.diff()
     yield claim("Least change of the fit in an iteration", "> 0", steps.min(), "Algorithm 1")
     error = evidence.patterns.groupby(["mapping", "array"]).direction_error.mean()
@@ -176,4 +182,6 @@ def table(evidence: Evidence) -> pd.DataFrame:
     rows = [*_against_hopping(evidence.users, "JSPA", PRINTED), *_others(evidence)]
     for db in ADMIT_DB:
         rows += _against_hopping(evidence.users, f"{db} dB", f"admit_within_db = {db}")
+    for lines, runs in evidence.other_lines.items():
+        rows.append(_below_bound(_at_30_db(runs), f"lines = {lines}"))
     return pd.DataFrame(rows)

@@ -22,6 +22,11 @@ class Modes(NamedTuple):
     decode_snr: np.ndarray  #: The faded SNR below which a block in that mode fails.
     efficiency: np.ndarray  #: In bit/s/Hz.
 
+    @property
+    def least_snr(self) -> float:
+        """The mean SNR below which nothing can be sent."""
+        return float(self.select_snr[0]) if len(self.select_snr) else 0.0
+
 
 SHANNON = Modes(np.empty(0), np.empty(0), np.empty(0))
 

@@ -63,20 +63,21 @@ def _retire(state: State, user: int, index: int, outcome: int, slot: int) -> Non
     terminal["held_bits"] -= packet["left"] + packet["lost"]
     packet["next"], ledger["free"] = ledger["free"], index
     ledger["held"] -= 1
-    if packet["arrival_s"] < ledger["counted_from_s"]:
-        return
     waiting = transmission = propagation = np.nan
     if outcome == DELIVERED:
         waiting = max(packet["started"] * ledger["slot_s"] - packet["arrival_s"], 0.0)
         transmission = (slot - packet["started"]) * ledger["slot_s"]
         propagation = terminal["one_way_s"]
+        state[6][slot - 1]["delivered"] += 1
+        state[6][slot - 1]["latency_s"] += waiting + transmission + propagation
+    if packet["arrival_s"] < ledger["counted_from_s"]:
+        return
+    if outcome == DELIVERED:
         terminal["delivered"] += 1
         terminal["waiting_s"] += waiting
         terminal["transmission_s"] += transmission
         terminal["propagation_s"] += propagation
         state[5][user, _bin(waiting + transmission + propagation)] += 1
-        state[6][slot - 1]["delivered"] += 1
-        state[6][slot - 1]["latency_s"] += waiting + transmission + propagation
     elif outcome == DROPPED:
         terminal["dropped"] += 1
     else:

@@ -125,7 +125,7 @@ def fill_beam_scores(
     u: np.ndarray,
     v: np.ndarray,
     snr_per_gain: np.ndarray,
-    least_gain: float,
+    least_gain: np.ndarray,
     weight: np.ndarray,
     need: np.ndarray,
     snr: np.ndarray,
@@ -140,7 +140,7 @@ def fill_beam_scores(
         peak_u, peak_v = beam_u[beam], beam_v[beam]
         for k in range(len(u)):
             gain = steered_gain(u[k] - peak_u, v[k] - peak_v, nx, ny)
-            snr[k] = gain * snr_per_gain[k] if gain >= least_gain else 0.0
+            snr[k] = gain * snr_per_gain[k] if gain >= least_gain[k] else 0.0
         total = 1e-12
         for k in range(len(u)):
             total += snr[k]

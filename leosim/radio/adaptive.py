@@ -5,8 +5,8 @@ import numpy as np
 from leosim.radio.beams import Rainbow
 from leosim.radio.optimiser import Optimiser
 from leosim.radio.rainbow import mapped_rainbow
-from leosim.radio.rating import Drop, wants_fairness
-from leosim.radio.uplink import Uplink
+from leosim.radio.rating import Drop, Rater
+from leosim.radio.uplink import Sight, Uplink
 from leosim.scenario.streams import Stream, generator
 
 #: A user that asked for nothing still counts for this share of the mean demand: it may wake up.
@@ -27,38 +27,45 @@ class Adaptive(Rainbow):
     def steer(self, slot: int) -> int:
         uplink, scheme = self.uplink, self.uplink.scheme
         slots = min(self._period_slots, uplink.world.flight.slots - slot)
-        drop = self._forecast(slot, slots)
-        if len(drop.demand):
-            fair = wants_fairness(scheme, uplink.world.demand.saturated)
-            optimiser = Optimiser(uplink.payload, scheme, uplink.chains, [drop], fair, self._rng)
-            best = optimiser.search(
-                [self._fixed, self.designs] if self.designs is not self._fixed else [self._fixed]
-            )
-            blind_s = (
-                0.0 if self._first else scheme.reconfigure_us / 1e6
-            )  # The first is set in advance.
+        sight = self._coming_users(slot, slots)
+        if len(sight.users):
+            rater = Rater(uplink.world, scheme, [Drop(sight, self._demand_bits(sight))])
+            starts = [self._fixed] if self.designs is self._fixed else [self._fixed, self.designs]
+            best = Optimiser(rater, self._rng).search(starts)
+            # The first design is set before the run begins.
+            blind_s = 0.0 if self._first else scheme.reconfigure_us / 1e6
             kept = 1 - blind_s / (slots * uplink.slot_s)
-            if self._first or best.score * kept > optimiser.rater.rate(self.designs).score:
+            if self._first or best.rank(kept) > rater.rate(self.designs).rank():
                 self.load(best.designs)
                 self.changed(slot, blind_s)
         self._first = False
         return slots
 
-    def _forecast(self, slot: int, slots: int) -> Drop:
-        """The users in view at some time in the coming period, where they will be in its middle.
-
-        Each one's demand is its backlog, plus as much as it requested in the last period.
-        """
-        uplink, world = self.uplink, self.uplink.world
-        flight, terminals = world.flight, uplink.terminals
+    def _coming_users(self, slot: int, slots: int) -> Sight:
+        """The users in view at some time in the coming period, where they will be in its middle."""
+        uplink, flight = self.uplink, self.uplink.world.flight
         states = flight.orbit.state_at((slot + np.linspace(0, slots, 5)) * uplink.slot_s)
         users = np.union1d(np.nonzero(flight.view.covers(states))[1], uplink.sight.users)
         middle = flight.orbit.state_at((slot + slots / 2) * uplink.slot_s)
+        return uplink.world.sight(flight.view.look(middle), users)
+
+    def _demand_bits(self, sight: Sight) -> np.ndarray:
+        """Each user's backlog, plus as much as it requested in the last period.
+
+        Whatever the fixed rainbow could carry beyond that is added in equal shares. At a light load
+        the design then stays ready for anyone's next burst, and does not chase the last one.
+        """
+        uplink, terminals = self.uplink, self.uplink.terminals
         recent_bits = terminals["requested_bits"] - self._requested_bits
         self._requested_bits = terminals["requested_bits"].astype(float)
-        demand = (recent_bits + terminals["due_bits"])[users]
-        mean = demand.sum() / max(np.count_nonzero(demand), 1) or 1.0
+        demand = (recent_bits + terminals["due_bits"])[sight.users]
         # Nothing is known yet of a newcomer, and a full buffer has no length.
-        unknown = ((terminals["in_view"] == 0) | (terminals["saturated"] > 0))[users] | self._first
+        unknown = ((terminals["in_view"] == 0) | (terminals["saturated"] > 0))[sight.users]
+        even = np.ones(len(demand))
+        if self._first or not demand.any():
+            return even
+        mean = demand[demand > 0].mean()
         demand = np.where(unknown, mean, np.maximum(demand, _IDLE_SHARE * mean))
-        return Drop(world.sight(flight.view.look(middle), users), demand)
+        nats = Rater(uplink.world, uplink.scheme, [Drop(sight, even)]).rate(self._fixed).total_nats
+        symbols = uplink.payload.spacing_hz * self._period_slots * uplink.slot_s
+        return demand + max(nats / np.log(2) * symbols - demand.sum(), 0) / len(demand)

@@ -29,14 +29,17 @@ class MappingContext:
 def default_lines(payload: Payload, radius: float, chains: int) -> int:
     """Enough lines to be at most a 3 dB beamwidth apart from edge to edge, if the delays allow.
 
-    Sweeping u n times across the band B takes a delay of ⌈ρ (nx − 1)⌉ n / B across the array.
+    Sweeping u n times across the band B takes a delay of ⌈ρ (nx − 1)⌉ n / B across the array. M
+    subcarriers cover a square best as √M lines, so a chain gets no more than that.
     """
     nx, ny = payload.shape
     wanted = math.ceil(2 * radius * ny / BEAMWIDTH_UV) + 1
     reach = (
         payload.hardware.max_delay_s * payload.bandwidth_hz / max(math.ceil(radius * (nx - 1)), 1)
     )
-    per_chain = min(math.ceil(wanted / chains), int(reach + 1e-9), payload.tones // nx)
+    per_chain = min(
+        math.ceil(wanted / chains), int(reach + 1e-9), math.ceil(math.sqrt(payload.tones))
+    )
     return chains * max(per_chain, 1)
 
 

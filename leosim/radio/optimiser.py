@@ -9,10 +9,8 @@ so the result is the same on any machine.
 import numpy as np
 
 from leosim.core.design import RainbowDesign, fit_mapping, start_alpha
-from leosim.radio.payload import Payload
-from leosim.radio.rating import Drop, Rated, Rater
+from leosim.radio.rating import Rated, Rater
 from leosim.radio.uplink import Sight, beam_scores
-from leosim.scenario.sections import Scheme
 
 _PATHS = 6
 #: Each stage: how many designs stay in, and the rounds of allocation and tuning that each gets.
@@ -22,35 +20,24 @@ _BEAMS_TRIED = 256
 
 
 class Optimiser:
-    def __init__(
-        self,
-        payload: Payload,
-        scheme: Scheme,
-        chains: int,
-        drops: list[Drop],
-        fair: bool,
-        rng: np.random.Generator,
-    ) -> None:
-        self.rater = Rater(payload, scheme, chains, drops, fair)
-        self._payload, self._rng = payload, rng
+    def __init__(self, rater: Rater, rng: np.random.Generator) -> None:
+        payload, drops = rater.payload, rater.drops
+        self._rater, self._payload, self._rng = rater, payload, rng
         sight = Sight(*map(np.concatenate, zip(*(drop.sight for drop in drops), strict=True)))
         # The sum rate wants bandwidth in proportion to SNR; fairness, in proportion to demand.
         demand = np.concatenate([drop.demand for drop in drops])
-        shares = demand if fair else sight.snr_per_gain * sight.power_w
+        shares = demand if rater.fair else sight.snr_per_gain * sight.power_w
         # Each chain starts on its own strip of users, along the axis that separates them best.
         axis = (
             sight.u
             if sight.u.std() * payload.shape[0] > sight.v.std() * payload.shape[1]
             else sight.v
         )
-        strips = np.array_split(np.argsort(axis, kind="stable"), chains)
+        strips = np.array_split(np.argsort(axis, kind="stable"), rater.chains)
         self._strips = [
             (sight.take(rows), shares[rows])
             for rows in (s if len(s) else strips[0] for s in strips)
         ]
-
-    def best(self, starts: list[list[RainbowDesign]]) -> list[RainbowDesign]:
-        return self.search(starts).designs
 
     def search(self, starts: list[list[RainbowDesign]]) -> Rated:
         """The best design met, which is never worse than any of the `starts`."""
@@ -58,20 +45,20 @@ class Optimiser:
         starts += [
             [self._path(*strip, attempt) for strip in self._strips] for attempt in range(_PATHS)
         ]
-        field = [self.rater.rate(designs) for designs in starts]
-        best = max(field, key=lambda rated: rated.score)
+        field = [self._rater.rate(designs) for designs in starts]
+        best = max(field, key=Rated.rank)
         for kept, rounds in _STAGES:
-            field = sorted(field, key=lambda rated: -rated.score)[:kept]
+            field = sorted(field, key=Rated.rank, reverse=True)[:kept]
             for _ in range(rounds):
-                field = [self.rater.improve(rated, _ITERATIONS) for rated in field]
-                best = max(best, *field, key=lambda rated: rated.score)
+                field = [self._rater.improve(rated, _ITERATIONS) for rated in field]
+                best = max(best, *field, key=Rated.rank)
         return best
 
     def _plain_beam(self, sight: Sight) -> RainbowDesign:
         tried = sight.take(np.arange(0, len(sight.u), len(sight.u) // _BEAMS_TRIED + 1))
         ones = np.ones(len(sight.u))
         at = beam_scores(
-            self._payload, (tried.u, tried.v), sight, ones, ones * np.inf, 0.0
+            self._payload, (tried.u, tried.v), sight, ones, ones * np.inf, ones * 0
         ).argmax()
         return self._payload.steer(tried.u[at], tried.v[at], by_delay=False)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from leosim.constants import BEAMWIDTH_UV
 from leosim.core.design import DelaySearch, Hardware, RainbowDesign
-from leosim.core.gain import element_weights, fill_snr
+from leosim.core.gain import array_gain, element_weights, fill_snr
 from leosim.scenario import Scenario
 from leosim.scenario.sections import Scheme
 from leosim.scenario.streams import Stream, generator
@@ -93,6 +93,13 @@ class Payload:
         return RainbowDesign(
             delays_s, self.snap_phases(2 * np.pi * self.center_hz * (delays_s - wanted_s))
         )
+
+    def peak_share(self, u: float, v: float, by_delay: bool, chain: int) -> float:
+        """The share of the full gain that a plain beam really has, in the middle of the band."""
+        middle = slice(self.tones // 2, self.tones // 2 + 1)
+        weights = self.weights(self.steer(u, v, by_delay), chain, by_delay)[middle]
+        gain = array_gain(weights, self.ratios[middle], np.array([u]), np.array([v]))
+        return max(gain.item() / self.elements**2, 1e-9)
 
     def steers_exactly(self, by_delay: bool) -> bool:
         """Whether a hopping beam has its closed form on this hardware."""

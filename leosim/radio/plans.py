@@ -114,18 +114,16 @@ def max_weight(context: PlanContext) -> Iterator[Dwell]:
     score[tried] = context.weighted_rates(tried) + 1e-300
     if scheme.guard_us and len(context.lit) == 1:  # Staying put costs no guard time.
         score[context.targets == context.lit[0]] /= 1 - scheme.guard_us / 1e6 / context.dwell_s
+    slack = np.full(len(backlog), np.inf)
     if scheme.max_revisit_ms is not None:
-        urgent = _most_urgent(
-            _slack(context, np.minimum(context.waited_s, context.unserved_s)[rows])
-        )
-        if urgent is not None:
-            score[rows[urgent]] = np.inf
-    chosen = [int(score.argmax())]
-    while len(chosen) < context.chains:
-        score[~context.apart_from(chosen[-1])] = 0
-        if not score.any():
-            break
-        chosen.append(int(score.argmax()))
+        slack[rows] = _slack(context, np.minimum(context.waited_s, context.unserved_s)[rows])
+    chosen: list[int] = []
+    while len(chosen) < context.chains and score.any():
+        urgent = _most_urgent(slack) if scheme.max_revisit_ms else None
+        chosen.append(int(score.argmax()) if urgent is None else urgent)
+        if len(chosen) < context.chains:
+            near = ~context.apart_from(chosen[-1])
+            score[near], slack[near] = 0, np.inf
     yield Dwell(context.targets[chosen].tolist())
 
 

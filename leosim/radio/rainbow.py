@@ -9,7 +9,7 @@ from leosim.errors import LeosimError
 from leosim.radio.link import Link
 from leosim.radio.mappings import MappingContext, default_lines
 from leosim.radio.optimiser import Optimiser
-from leosim.radio.rating import Drop, wants_fairness
+from leosim.radio.rating import Drop, Rater
 from leosim.radio.uplink import World
 from leosim.readers.beamformers import read_beamformer
 from leosim.registry import MAPPINGS
@@ -59,8 +59,7 @@ def fixed_rainbow(world: World, scheme: Scheme) -> list[RainbowDesign]:
     drops = _sample_drops(world, rng)
     if not drops:
         return designs
-    fair = wants_fairness(scheme, world.demand.saturated)
-    return Optimiser(world.payload, scheme, len(designs), drops, fair, rng).best([designs])
+    return Optimiser(Rater(world, scheme, drops), rng).search([designs]).designs
 
 
 def _sample_drops(world: World, rng: np.random.Generator) -> list[Drop]:

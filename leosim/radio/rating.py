@@ -12,13 +12,14 @@ from leosim.core.allocation import Allocator, Grant
 from leosim.core.design import RainbowDesign, design_weights
 from leosim.core.gain import array_gain
 from leosim.core.refine import Points, Tuning
-from leosim.radio.payload import Payload
-from leosim.radio.uplink import Sight
+from leosim.radio.uplink import Sight, World
 from leosim.scenario.sections import Scheme
 
 _FAIR_SLOTS = 4
 #: Keeps the logarithm finite: the rate in nats, on one subcarrier, that counts as next to nothing.
 _TRICKLE = 1e-2
+#: A user counts as reached with this margin over the lowest mode, for the satellite moves on.
+_DRIFT = 1.25
 
 
 class Drop(NamedTuple):
@@ -27,15 +28,16 @@ class Drop(NamedTuple):
 
 
 class Rated(NamedTuple):
+    #: For fairness, the users who can be served at all. More of them beats any score.
+    reached: int
     #: The sum rate, or the demand-weighted geometric mean of the rates: both scale with rate.
     score: float
+    total_nats: float
     designs: list[RainbowDesign]
     grants: list[Grant]  #: One for each drop.
 
-
-def wants_fairness(scheme: Scheme, saturated: np.ndarray) -> bool:
-    """Only full buffers under a sum-rate allocator ask for the sum rate."""
-    return not (saturated.all() and scheme.allocator in ("jspa", "max_channel"))
+    def rank(self, time_share: float = 1.0) -> tuple[int, float]:
+        return self.reached, self.score * time_share
 
 
 def _nats(snr: np.ndarray, grant: Grant) -> np.ndarray:
@@ -48,41 +50,51 @@ def _nats(snr: np.ndarray, grant: Grant) -> np.ndarray:
 
 
 class Rater:
-    def __init__(
-        self, payload: Payload, scheme: Scheme, chains: int, drops: list[Drop], fair: bool
-    ) -> None:
-        self._payload, self._drops, self._fair = payload, drops, fair
-        self._least_gain = payload.least_gain(scheme)
-        self._order = np.random.default_rng(0).permutation(payload.tones)
-        self._allocators = [Allocator(chains, payload.tones, len(drop.demand)) for drop in drops]
+    def __init__(self, world: World, scheme: Scheme, drops: list[Drop]) -> None:
+        self.payload, self.drops, self.chains = (
+            world.payload,
+            drops,
+            world.scenario.chains_of(scheme),
+        )
+        # Only full buffers under a sum-rate allocator ask for the sum rate.
+        by_sum = world.demand.saturated.all() and scheme.allocator in ("jspa", "max_channel")
+        self.fair, self._modes, tones = not by_sum, world.link.modes, world.payload.tones
+        self._least_gain = world.payload.least_gain(scheme)
+        self._order = np.random.default_rng(0).permutation(tones)
+        self._allocators = [
+            Allocator(self.chains, tones, len(d.demand), self._modes) for d in drops
+        ]
         demand = np.concatenate([drop.demand for drop in drops])
         self._shares = demand / demand.sum()
 
     def _utility(self, nats: np.ndarray) -> tuple[float, np.ndarray]:
         """The logarithm of the score, and its derivative by each user's rate."""
-        if not self._fair:
+        if not self.fair:
             total = nats.sum() + 1e-300
             return float(np.log(total)), np.full(len(nats), 1 / total)
-        return float((self._shares * np.log(nats + _TRICKLE)).sum()), self._shares / (
-            nats + _TRICKLE
-        )
+        rates = nats + _TRICKLE
+        return float((self._shares * np.log(rates)).sum()), self._shares / rates
 
     def rate(self, designs: list[RainbowDesign]) -> Rated:
-        payload, rates, grants = self._payload, [], []
+        payload, rates, grants, reached = self.payload, [], [], 0
         weights = [design_weights(design, payload.hardware, payload.freqs_hz) for design in designs]
-        for (sight, demand), allocate in zip(self._drops, self._allocators, strict=True):
+        for (sight, demand), allocate in zip(self.drops, self._allocators, strict=True):
             gains = [array_gain(w, payload.ratios, sight.u, sight.v) for w in weights]
             admitted, heard = payload.snr(gains, sight.snr_per_gain, self._least_gain)
             problem = admitted, heard, sight.power_w, np.full(len(demand), np.inf), self._order
-            grant = allocate(*problem, demand if self._fair else None)
+            grant = allocate(*problem, demand if self.fair else None)
             nats = _nats(heard, grant)
             # A few slots of proportional-fair scheduling, averaged, approach the fair optimum.
-            for slot in range(2, _FAIR_SLOTS * self._fair + 1):
+            for slot in range(2, _FAIR_SLOTS * self.fair + 1):
                 grant = allocate(*problem, demand / (nats + _TRICKLE))
                 nats += (_nats(heard, grant) - nats) / slot
+            if self.fair:
+                best_snr = admitted.max(axis=(0, 1)) * sight.power_w
+                reached += int(np.sum(best_snr > _DRIFT * self._modes.least_snr))
             rates.append(nats)
             grants.append(grant)
-        return Rated(float(np.exp(self._utility(np.concatenate(rates))[0])), designs, grants)
+        nats = np.concatenate(rates)
+        return Rated(reached, float(np.exp(self._utility(nats)[0])), nats.sum(), designs, grants)
 
     def improve(self, rated: Rated, iterations: int) -> Rated:
         """Tune each chain for the present grants, then allocate anew."""
@@ -95,8 +107,8 @@ class Rater:
 
         Its points are every sender on each subcarrier that it uses: one wanted, the rest not.
         """
-        payload, columns, links, users = self._payload, [], 0, 0
-        for (sight, _), grant in zip(self._drops, rated.grants, strict=True):
+        payload, columns, links, users = self.payload, [], 0, 0
+        for (sight, _), grant in zip(self.drops, rated.grants, strict=True):
             used = np.flatnonzero(grant.owner[chain] >= 0)
             sender, link = np.nonzero(grant.owner[:, used] >= 0)
             tone = used[link]

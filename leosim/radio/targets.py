@@ -1,6 +1,7 @@
 """What a hopping beam can point at, and what a time plan may know about it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,7 @@ class PlanContext:
         just_now = slot - self.scheme.dwell_slots
         self._last_lit = {target: self._last_lit.get(target, just_now) for target in self._rows}
         self.u, self.v = self._locate(self.targets)[:2]
+        vars(self).pop("_least_gain", None)
         #: The mean rate that each target's users offer.
         self.demand_bps = self._total(uplink.world.demand.rate_bps[users])
 
@@ -102,7 +104,7 @@ class PlanContext:
         need = uplink.backlog_bits / (uplink.payload.bandwidth_hz * self.dwell_s)
         beams = self.u[rows], self.v[rows]
         return beam_scores(
-            uplink.payload, beams, uplink.sight, uplink.pressure(), need, uplink.least_gain
+            uplink.payload, beams, uplink.sight, uplink.pressure(), need, self._least_gain
         )
 
     def apart_from(self, row: int) -> np.ndarray:
@@ -120,6 +122,19 @@ class PlanContext:
 
     def exists(self, target: int) -> bool:
         return target >= 1 if self._grid else 0 <= target < len(self._target_of)
+
+    @cached_property
+    def _least_gain(self) -> np.ndarray:
+        """The ideal gain that each user needs to be served, allowing for flawed hardware."""
+        uplink, by_delay = self._uplink, self.scheme.steering == "delay"
+        least = np.maximum(uplink.least_gain, uplink.needed_gain)
+        if uplink.payload.steers_exactly(by_delay) or not least.any():
+            return least
+        shares = [
+            min(uplink.payload.peak_share(u, v, by_delay, chain) for chain in range(self.chains))
+            for u, v in zip(self.u, self.v, strict=True)
+        ]
+        return least / np.array(shares)[self._row_of_user]
 
     def _total(self, by_user: np.ndarray) -> np.ndarray:
         return np.bincount(self._row_of_user, by_user, len(self.targets))

@@ -79,6 +79,11 @@ class Uplink:
         self.sight = self.world.sight(look, np.flatnonzero(view.covers(state)))
         self.backlog_bits = np.zeros(len(self.sight.users))  #: inf for a full buffer.
         self._saturated = self.world.demand.saturated[self.sight.users]
+        #: The array gain that each user needs to reach the lowest mode on the centre subcarrier.
+        self.needed_gain = self.world.link.modes.least_snr / (
+            self.sight.snr_per_gain * self.sight.power_w
+        )
+        self._reachable = self.needed_gain <= self.payload.elements**2 * self.payload.tone_scale[0]
         self.updates += 1
 
     @property
@@ -90,12 +95,15 @@ class Uplink:
 
         A full buffer has no length. Such users share one slot of the band at 1 bit/s/Hz, in inverse
         proportion to their mean rates, which makes max-weight proportionally fair among them.
+        A user whom no beam can serve counts for nothing, or its weight would drown the rest.
         """
-        if not self._saturated.any():
-            return self.backlog_bits
-        hunger = self._saturated / (self.mean_rate_bps + 1.0)
+        saturated = self._saturated & self._reachable
+        backlog_bits = np.where(self._reachable, self.backlog_bits, 0.0)
+        if not saturated.any():
+            return backlog_bits
+        hunger = saturated / (self.mean_rate_bps + 1.0)
         share_bits = hunger * (self.payload.bandwidth_hz * self.slot_s / hunger.sum())
-        return np.where(self._saturated, share_bits, self.backlog_bits)
+        return np.where(saturated, share_bits, backlog_bits)
 
 
 def beam_scores(
@@ -104,7 +112,7 @@ def beam_scores(
     sight: Sight,
     weights: np.ndarray,
     need: np.ndarray,
-    least_gain: float,
+    least_gain: np.ndarray,
 ) -> np.ndarray:
     """Estimate a plain beam's weighted rate in each direction (u, v). `need` is in bit/s/Hz."""
     snr_per_gain = (need > 0) * sight.snr_per_gain * sight.power_w / payload.tones

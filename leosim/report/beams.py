@@ -65,7 +65,7 @@ def pattern_figure(pattern: pd.DataFrame) -> Figure:
                     pattern, x="freq_ghz", y=column, color=color, label=label, ax=gain, **dots
                 )
         gain.set(xlabel=_FREQUENCY, ylabel="Gain, from the full gain (dB)", title="Gain")
-        gain.set_ylim(max(gain.get_ylim()[0], -30) - 1, 0.5)
+        gain.set_ylim(1.15 * gain.get_ylim()[0] - 0.5, 0.5)
         gain.legend(
             markerscale=3,
             loc="lower center",
