@@ -50,7 +50,7 @@ def test_insertion_loss_is_applied_and_designed_for(tmp_path):
     best_field = (10 ** (-0.3e9 * unaware.chains[0].delays_s / 20)).mean()
     assert loaded.pattern.peak_gain_db.max() == pytest.approx(20 * np.log10(best_field), abs=0.1)
     assert (
-        leosim.design_beamformer(small(lossy)).chains[0].delays_s.mean()
+        leosim.design_beamformer(small(lossy, rainbow={"lines": 8})).chains[0].delays_s.mean()
         < unaware.chains[0].delays_s.mean()
     )
 

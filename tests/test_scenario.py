@@ -151,7 +151,7 @@ def test_impossible_runs_are_refused_before_they_start(change, message):
 
 
 def test_a_backlog_that_outgrows_the_limit_stops_the_run(monkeypatch):
-    monkeypatch.setattr(limits, "PACKETS_HELD", 2000)
+    monkeypatch.setattr(limits, "PACKETS_HELD", limits.PACKETS_HELD._replace(most=2000))
     with pytest.raises(leosim.LeosimError, match="packets held at once"):
         run({"time.slots": 2000}, hopping={"admit_within_db": 0})
 

@@ -15,6 +15,9 @@ from leosim.radio.payload import Payload
 from leosim.registry import register_mapping
 from leosim.scenario.sections import Scheme
 
+#: A delay that costs more than this, half the element's amplitude, counts as out of range.
+_WORTH_DB = 6.0
+
 
 @dataclass(frozen=True, eq=False)
 class MappingContext:
@@ -34,9 +37,9 @@ def default_lines(payload: Payload, radius: float, chains: int) -> int:
     """
     nx, ny = payload.shape
     wanted = math.ceil(2 * radius * ny / BEAMWIDTH_UV) + 1
-    reach = (
-        payload.hardware.max_delay_s * payload.bandwidth_hz / max(math.ceil(radius * (nx - 1)), 1)
-    )
+    hardware = payload.hardware
+    usable_s = min(hardware.max_delay_s, _WORTH_DB / (hardware.loss_db_per_s or 1e-30))
+    reach = usable_s * payload.bandwidth_hz / max(math.ceil(radius * (nx - 1)), 1)
     per_chain = min(
         math.ceil(wanted / chains), int(reach + 1e-9), math.ceil(math.sqrt(payload.tones))
     )

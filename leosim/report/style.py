@@ -119,7 +119,8 @@ def plot_means(
 ) -> None:
     """Draw the mean of `y` against `x` for each `hue`, with its 95% band, and the figure's legend.
 
-    `log` names the logarithmic axes, as "xy". `labels` go to `Axes.set`: xlabel, ylabel, title.
+    `log` names the logarithmic axes, as "xy"; on such a y axis the mean is geometric, and its band
+    cannot reach below zero. `labels` go to `Axes.set`: xlabel, ylabel, title.
     """
     colors = scheme_colors(table[hue].unique())
     dashes = (
@@ -128,6 +129,8 @@ def plot_means(
         else {}
     )
     with styled():
+        if "y" in log and (table[y] > 0).any():
+            ax.set_yscale("log")  # Set first, it makes seaborn average the logarithms.
         sns.lineplot(
             table,
             x=x,

@@ -1,17 +1,50 @@
 """Limits on sizes, far above real use. Each is there to refuse before memory runs out."""
 
+from typing import NamedTuple
+
 from leosim.errors import LeosimError
 
-CHANNEL_ENTRIES = 100_000_000  #: Users × subcarriers × RF chains.
-WEIGHT_ENTRIES = 50_000_000  #: Elements × subcarriers.
-SLOT_ROWS = 50_000_000  #: Slots × schemes.
-PACKETS_HELD = 100_000_000  #: In one scheme's queues at once.
-PACKETS_PER_SLOT = 10_000_000
+
+class Limit(NamedTuple):
+    what: str
+    most: int
+    bytes_each: int
+    fix: str
+
+    def check(self, size: float) -> None:
+        if size > self.most:
+            raise LeosimError(
+                f"The run is too large: {self.what} would be {size:,.0f} (about "
+                f"{size * self.bytes_each / 1e9:,.1f} GB), over the limit of {self.most:,}. "
+                + self.fix
+            )
 
 
-def check(what: str, size: float, limit: int, bytes_each: int, fix: str) -> None:
-    if size > limit:
-        raise LeosimError(
-            f"The run is too large: {what} would be {size:,.0f} (about "
-            f"{size * bytes_each / 1e9:,.1f} GB), over the limit of {limit:,}. {fix}"
-        )
+CHANNEL_ENTRIES = Limit(
+    "users × subcarriers × RF chains", 100_000_000, 24, "Lower users.count or band.subcarriers."
+)
+WEIGHT_ENTRIES = Limit(
+    "elements × subcarriers × RF chains",
+    50_000_000,
+    64,
+    "Lower band.subcarriers or the array's size.",
+)
+SLOT_ROWS = Limit(
+    "slots × schemes",
+    50_000_000,
+    120,
+    "Shorten the run, lengthen time.slot_ms, or run fewer schemes at once.",
+)
+PACKETS_HELD = Limit(
+    "the packets held at once",
+    100_000_000,
+    32,
+    "The load is far above what the link carries. Lower traffic.rate_mbps or users.count, set "
+    "traffic.buffer_bytes or traffic.deadline_ms, or shorten the run.",
+)
+PACKETS_PER_SLOT = Limit(
+    "the packets in one slot",
+    10_000_000,
+    100,
+    "Lower traffic.rate_mbps or raise packet_bytes; for saturation use full_buffer.",
+)

@@ -13,7 +13,6 @@ from leosim.space.layouts import layout_of
 from leosim.space.users import place_users
 from leosim.space.view import Look
 from leosim.traffic.demand import Demand
-from leosim.traffic.queues import SHORTER_QUEUES
 
 
 def build_world(scenario: Scenario) -> World:
@@ -21,30 +20,19 @@ def build_world(scenario: Scenario) -> World:
         warn(f"{key} is set but has no effect: it needs {condition.replace(' | ', ' or ')}.")
     layout, payload = layout_of(scenario), Payload(scenario)
     chains = max(map(scenario.chains_of, scenario.schemes.values()))
-    entries, fix = layout.count * payload.tones * chains, "Lower users.count or band.subcarriers."
-    limits.check("users × subcarriers × RF chains", entries, limits.CHANNEL_ENTRIES, 24, fix)
-    entries, fix = (
-        payload.elements * payload.tones * chains,
-        "Lower band.subcarriers or the array's size.",
-    )
-    limits.check("elements × subcarriers × RF chains", entries, limits.WEIGHT_ENTRIES, 64, fix)
+    limits.CHANNEL_ENTRIES.check(layout.count * payload.tones * chains)
+    limits.WEIGHT_ENTRIES.check(payload.elements * payload.tones * chains)
 
     users = place_users(scenario, layout, generator(scenario.seed, Stream.USERS))
     flight = plan_flight(scenario, users, layout.plane)
     demand = Demand(scenario, users.names, users.classes, users.rate_bps, flight.duration_s)
     world = World(scenario, layout, users, flight, payload, Link(scenario, payload, users), demand)
-    limits.check(
-        "the packets held at once",
-        _least_held(world, chains),
-        limits.PACKETS_HELD,
-        32,
-        SHORTER_QUEUES,
-    )
+    limits.PACKETS_HELD.check(_least_held(world, chains))
     return world
 
 
 def _least_held(world: World, chains: int) -> float:
-    """The packets that pile up, for users in view throughout, even at nadir with full gain."""
+    """The packets that would pile up even if every user were at nadir, with the full gain."""
     flight, payload, demand = world.flight, world.payload, world.demand
     states = flight.orbit.state_at(np.linspace(0, flight.duration_s, 33))
     seen = flight.view.covers(states)
@@ -59,11 +47,6 @@ def _least_held(world: World, chains: int) -> float:
     snr = world.link.snr_per_gain(users, nadir) * world.users.power_w[users] * payload.elements**2
     capacity_bps = chains * payload.bandwidth_hz * np.log2(1 + snr.sum() / payload.tones / chains)
     bits = demand.rate_bps[users] * growing_s * max(1 - capacity_bps / offered_bps, 0)
-    bits = np.minimum.reduce(
-        [
-            bits,
-            demand.buffer_bits[users],
-            demand.rate_bps[users] * np.minimum(demand.deadline_s[users], 1e9),
-        ]
-    )
+    fresh_bits = demand.rate_bps[users] * np.minimum(demand.deadline_s[users], flight.duration_s)
+    bits = np.minimum(bits, np.minimum(demand.buffer_bits[users], fresh_bits))
     return float(bits.sum() * demand.packets_per_s / demand.rate_bps[~demand.saturated].sum())

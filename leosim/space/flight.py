@@ -63,8 +63,7 @@ def plan_flight(scenario: Scenario, users: Users, plane: Plane) -> Flight:
             slots = max(round(scenario.time.duration_s / slot_s), 1)
         lead_s = 0.0 if given_start else slots * slot_s / 2
 
-    fix = "Shorten the run, lengthen time.slot_ms, or run fewer schemes at once."
-    limits.check("slots × schemes", slots * len(scenario.schemes), limits.SLOT_ROWS, 120, fix)
+    limits.SLOT_ROWS.check(slots * len(scenario.schemes))
     if scenario.time.warmup_slots >= slots:
         raise LeosimError(
             f"time.warmup_slots = {scenario.time.warmup_slots} leaves none of the run's {slots} "

@@ -10,7 +10,9 @@ from leosim.study.results import REPORT, load_results
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html in a run's or a sweep's folder, from its tables alone."""
-    from leosim.report.pages import run_page, sweep_page  # Plotting takes a second to import.
+    # Plotting takes a second to import.
+    from leosim.report.run_page import run_page
+    from leosim.report.sweep_page import sweep_page
 
     path = Path(folder).expanduser()
     is_sweep = read_manifest(path).get("kind") == "sweep"

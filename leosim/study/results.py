@@ -20,7 +20,7 @@ class Results(Record):
         with whole_folder(folder, overwrite) as draft:
             self._write(draft)
             if report:
-                from leosim.report.pages import run_page  # Plotting takes a second to import.
+                from leosim.report.run_page import run_page  # Plotting takes a second to import.
 
                 (draft / REPORT).write_text(run_page(self), encoding="utf-8")
             files = {

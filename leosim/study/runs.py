@@ -11,7 +11,7 @@ from leosim.errors import LeosimError, OverloadWarning, collect_warnings, warn
 from leosim.readers.cities import CREDIT
 from leosim.results.files import cannot_write, new_manifest
 from leosim.results.packets import PacketLog
-from leosim.scenario import ScenarioLike, load_scenario
+from leosim.scenario import Scenario, ScenarioLike, load_scenario
 from leosim.scenario.bundle import Bundle
 from leosim.sim.engine import Progress, simulate
 from leosim.sim.recorder import SchemeTables, track_table
@@ -24,6 +24,11 @@ _OVERLOADED = "is overloaded: its backlog keeps growing"
 def input_warnings(results: Results) -> list[str]:
     """A run's warnings, less those that the summary's `overloaded` column already gives."""
     return [message for message in results.warnings if _OVERLOADED not in message]
+
+
+def credits_for(scenario: Scenario) -> list[str]:
+    """The credit that the scenario's public data asks for."""
+    return [CREDIT] if scenario.users.layout == "cities" else []
 
 
 @cache
@@ -73,7 +78,7 @@ def run(
         "slots": flight.slots,
         "satellite": flight.satellite,
         "start": flight.start and flight.start.isoformat(),
-        "credits": [CREDIT] if scenario.users.layout == "cities" else [],
+        "credits": credits_for(scenario),
         "warnings": sorted(warnings),
     }
     return Results(**tables, track=track_table(world), manifest=manifest, _bundle=bundle, _log=log)

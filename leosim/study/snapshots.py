@@ -45,9 +45,8 @@ class Footprints:
 
     axis_km: np.ndarray  #: The grid, along both axes.
     freqs_hz: np.ndarray  #: A sample of F subcarriers.
-    gain_db: (
-        np.ndarray
-    )  #: (R, F, north, east), relative to each subcarrier's peak in any direction.
+    #: (R, F, north, east), relative to each subcarrier's peak in any direction.
+    gain_db: np.ndarray
     users: pd.DataFrame  #: east_km and north_km of those in view.
     coverage_km: float
 

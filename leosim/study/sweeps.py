@@ -24,6 +24,7 @@ from leosim.scenario.bundle import Bundle
 from leosim.sim.engine import Progress
 from leosim.study.jobs import Job, on_dask, on_processes
 from leosim.study.reports import write_report
+from leosim.study.runs import credits_for
 
 MAX_RUNS = 1_000_000
 
@@ -61,12 +62,13 @@ def sweep(
             f"The sweep has {total:,} runs, over the limit of {MAX_RUNS:,}. Split it."
         )
 
-    files: dict[Path, bytes] = {}
+    files, credits = dict[Path, bytes](), set[str]()
     extensions, todo = [registry.custom() for registry in REGISTRIES], list[Job]()
     fingerprint = hashlib.sha256(f"{__version__} {replications} {list(values)}".encode())
     for point in itertools.product(*values.values()):
         varied = load_scenario(scenario, merged(overrides, dict(zip(values, point, strict=True))))
         bundle = Bundle.of(varied, files)
+        credits.update(credits_for(varied))
         fingerprint.update(bundle.toml.encode())
         todo += [
             Job(len(todo) + r, varied.seed + r, bundle, extensions) for r in range(replications)
@@ -85,6 +87,7 @@ def sweep(
         "inputs": {
             str(path.name): hashlib.sha256(data).hexdigest() for path, data in files.items()
         },
+        "credits": sorted(credits),
         "fingerprint": fingerprint.hexdigest(),
     }
 

@@ -56,8 +56,7 @@ class Demand:
             elif traffic.kind != "full_buffer":
                 self.packets_per_s += self._context(index).packets_per_s.sum()
         per_slot = self.packets_per_s * self._slot_s
-        fix = "Lower traffic.rate_mbps or raise packet_bytes; for saturation use full_buffer."
-        limits.check("the packets in one slot", per_slot, limits.PACKETS_PER_SLOT, 100, fix)
+        limits.PACKETS_PER_SLOT.check(per_slot)
         self.window_slots = int(np.clip(_WINDOW_PACKETS / max(per_slot, 1), 1, _WINDOW_SLOTS))
 
     def _context(self, index: int) -> TrafficContext:

@@ -8,10 +8,6 @@ from leosim.core import queues as kernels, records
 from leosim.scenario import limits
 from leosim.traffic.demand import Demand
 
-SHORTER_QUEUES = (
-    "The load is far above what the link carries. Lower traffic.rate_mbps, set "
-    "traffic.buffer_bytes or traffic.deadline_ms, or shorten the run."
-)
 _LOG_ROWS = 200_000
 _SPARE = 1.125  # The pool grows in place by this factor, so a long backlog never doubles it.
 
@@ -50,7 +46,7 @@ class Queues:
     def offer(self, arrivals: np.ndarray) -> None:
         """Take the next window's arrivals, and make room for them."""
         needed = int(self._ledger["held"]) + len(arrivals)
-        limits.check("the packets held at once", needed, limits.PACKETS_HELD, 32, SHORTER_QUEUES)
+        limits.PACKETS_HELD.check(needed)
         if needed > len(self._pool):
             self._pool.resize(int(needed * _SPARE), refcheck=False)
         if self._log:

@@ -51,8 +51,7 @@ class Replay:
         if not self._repeat:
             end = self._played_by(0.0) + len(self._time_s)
             first, stop = np.minimum(first, end), np.minimum(stop, end)
-        fix = "Use fewer users or a lighter trace."
-        limits.check("the packets in one burst", (stop - first).sum(), limits.PACKETS_HELD, 32, fix)
+        limits.PACKETS_HELD.check((stop - first).sum())
         players, numbers = ranges(first, stop)
         rounds, rows = np.divmod(numbers, max(len(self._time_s), 1))
         time_s = self._time_s[rows] + rounds * self._period_s - self._offsets_s[players]

@@ -1,0 +1,32 @@
+"""An HTML report is one file, with its figures inside it and all names escaped."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+
+class Section(NamedTuple):
+    heading: str
+    caption: str = ""
+    image: str = ""
+    rows: list[list[str]] | None = None  #: The first is the header.
+    text: str = ""
+    folded: bool = False
+
+
+def embedded(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.set_dpi(130)
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})  # savefig draws twice.
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def render(title: str, facts: list[str], manifest: dict[str, Any], sections: list[Section]) -> str:
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    return template.render(title=title, facts=facts, manifest=manifest, sections=sections)
