@@ -87,6 +87,7 @@ def where_rainbow_wins(study: Study) -> None:
             xlabel="Users",
             ylabel="Spread of three clusters (km)" if ax is axes[0] else "",
         )
+    axes[0].tick_params(axis="y", rotation=0)
     figure.suptitle(
         "Colour: the winner. Number: the rainbow over its best rival (?: the 95% interval holds "
         "1).",

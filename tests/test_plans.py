@@ -202,3 +202,16 @@ def test_the_revisit_bound_uses_every_chain():
 
     run(change, hopping=NARROW | {"plan": "watched", "rf_chains": 4, "max_revisit_ms": 24})
     assert max(waits) <= 0.024
+
+
+def test_demand_plan_takes_in_a_newcomer_at_once(write):
+    path = write("lat,lon\n0,0\n0,4.497")  # The second is just outside the coverage, ahead.
+    change = {
+        "users.center_lat_deg": 0,
+        "users.center_lon_deg": 0,
+        "time.slots": 500,
+        "traffic.kind": "full_buffer",
+    }
+    users = run(sites(path), change, hopping={"plan": "demand", "admit_within_db": 6}).users
+    assert users.in_view_s.tolist() == [0.5, 0.2]
+    assert users.max_revisit_ms.max() <= 3

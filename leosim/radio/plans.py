@@ -64,7 +64,7 @@ def round_robin(context: PlanContext) -> Iterator[Dwell]:
 @register_plan("demand")
 def proportional_to_demand(context: PlanContext) -> Iterator[Dwell]:
     """Dwells in proportion to offered load, evenly spread, and at least one in each period."""
-    groups, waited_s = _groups(context), context.waited_s
+    groups, waited_s, dwell_slots = _groups(context), context.waited_s, context.scheme.dwell_slots
     longest = _slack(context, np.zeros(1))[0]
     if longest < len(groups):
         warn(
@@ -72,6 +72,7 @@ def proportional_to_demand(context: PlanContext) -> Iterator[Dwell]:
             "target, so the demand plan runs as a round robin. Raise it, or use larger cells."
         )
     length = int(min(longest, max(_DWELLS_PER_TARGET * len(groups), _LEAST_PERIOD)))
+    length = max(length, len(groups))
     # The Sainte-Laguë method, from one dwell each.
     demand, counts = [context.demand_bps[rows].max() + 1e-9 for rows in groups], [1] * len(groups)
     claims = sorted((-load / 1.5, at) for at, load in enumerate(demand))
@@ -84,9 +85,10 @@ def proportional_to_demand(context: PlanContext) -> Iterator[Dwell]:
         for at, n in enumerate(counts)
         for turn in range(n)
     ]
-    order = [at for _, at in sorted(ideal)]
+    # The period runs on the clock, so that one begun anew in the middle goes on from there.
+    order = np.roll([at for _, at in sorted(ideal)], -(context.slot // dwell_slots)).tolist()
     # A period differs from the last when the view has changed: bring forward whoever would be late.
-    slack = _slack(context, np.array([waited_s[rows].max() for rows in groups]))
+    slack = length - np.rint([waited_s[rows].max() / context.dwell_s for rows in groups])
     for step in range(len(order)):
         urgent = _most_urgent(slack - step)
         if urgent is not None and order[step] != urgent and slack[order[step]] != slack[urgent]:
@@ -95,9 +97,9 @@ def proportional_to_demand(context: PlanContext) -> Iterator[Dwell]:
     seen = context.targets
     for dwell in _while_in_view(context, [seen[groups[at]].tolist() for at in order]):
         yield dwell
-        if context.scheme.max_revisit_ms and context.targets is not seen:
+        if context.targets is not seen:
             if not np.isin(context.targets, seen).all():
-                return  # A newcomer has a bound too, and cannot wait for the next period.
+                return  # A newcomer should not have to wait for the next period.
             seen = context.targets
 
 
