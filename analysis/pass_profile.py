@@ -12,7 +12,7 @@ BIN_S = 8
 def profile(scenario: leosim.Scenario) -> pd.DataFrame:
     slots = leosim.run(scenario, threads=1).slots
     slots["time_s"] = ((slots.time_s - slots.time_s.max() / 2) / BIN_S).round() * BIN_S
-    slots["total_ms"] = slots.latency_mean_ms * slots.packets_delivered
+    slots["total_ms"] = slots.latency_mean_ms.fillna(0) * slots.packets_delivered
     columns = [
         "throughput_mbps",
         "offered_mbps",
@@ -36,7 +36,7 @@ def pass_profile(study: Study) -> None:
         "time.slot_ms": study.pick(1, 1000),
         "traffic.rate_mbps": study.pick(20, 0.1),
     }
-    seeds = range(1, study.pick(7, 3))
+    seeds = range(1, study.pick(5, 3))
     table = study.each(
         profile, [(study.scenario("full_pass", change | {"seed": seed}),) for seed in seeds]
     )

@@ -3,7 +3,7 @@
     python benchmarks/run.py [PART ...]
 
 The parts are speed, scale, memory, startup and accuracy; the default is all. It needs the `test`
-extra, for Ciw. Peak memory is read with `resource`, so that part needs Linux or macOS.
+extra, for Ciw. The memory part needs Linux.
 """
 
 import argparse
@@ -194,13 +194,13 @@ def memory() -> None:
     for beam, log in (("rainbow", False), ("rainbow", True), ("hopping", False)):
         change = {"users.count": 256, "time.slots": "pass", "output.packets": log}
         code = (
-            "import leosim, resource, sys, tempfile\n"
+            "import leosim, re, tempfile\n"
             f"results = leosim.run(leosim.load_scenario({{'schemes': {{'{beam}': {{}}}}}}, "
             f"{change}))\n"
             "with tempfile.TemporaryDirectory() as folder: results.save(folder + '/run')\n"
-            "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"
-            "megabytes = peak // (10**6 if sys.platform == 'darwin' else 977)\n"
-            "print(len(results.slots), results.summary.packets_arrived.item(), megabytes)"
+            # getrusage would report this process's peak too: a child inherits it.
+            "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]\n"
+            "print(len(results.slots), results.summary.packets_arrived.item(), int(peak) // 977)"
         )
         start = time.perf_counter()
         figures = subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]).split()

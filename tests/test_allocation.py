@@ -134,6 +134,8 @@ def test_any_grant_is_legal(problem, chains, equal, rate_model):
     [
         ((np.where(np.arange(64).reshape(8, 8) == 43, np.inf, 1), 1), "finite"),
         ((np.where(np.arange(64).reshape(8, 8) == 22, -1, 1), 1), "0 or more"),
+        ((np.full((4, 2), np.inf).T, 1), "finite"),
+        ((-np.ones((4, 2)).T, 1), "0 or more"),
         ((np.ones(4), 1), "snr_per_watt has the shape"),
         ((-np.ones((2, 4)), 1), "0 or more"),
         ((np.full((2, 4), np.nan), 1), "finite"),

@@ -8,6 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from leosim.core.jit import kernel
+from leosim.core.vecmath import as_bits
 
 _STRIP = 128  # Subcarriers at once, so that the rows being written stay in the cache.
 
@@ -61,3 +62,14 @@ def fill_transposed(source: np.ndarray, out: np.ndarray) -> bool:
             out[m, k] = source[k, m]
             fine &= 0 <= source[k, m] < np.inf
     return fine
+
+
+@kernel
+def all_usable(values: np.ndarray) -> bool:
+    """Whether every value is finite and ≥ 0, for a channel that needs no transposing."""
+    # Adding 1 to an exponent of all ones (inf or NaN) carries into the sign bit.
+    signs = 0
+    for at in range(len(values)):
+        bits = as_bits(values[at])
+        signs |= bits | (bits + (1 << 52))
+    return signs >= 0

@@ -9,10 +9,8 @@ from leosim.core import bounds
 from leosim.core.allocation import Allocator, Grant
 from leosim.core.design import DelaySearch, Hardware, RainbowDesign, best_of_starts
 from leosim.core.gain import array_gain, element_weights
-from leosim.core.transpose import fill_transposed
+from leosim.core.transpose import all_usable, fill_transposed
 from leosim.errors import LeosimError
-
-_INF_BITS = np.float64(np.inf).view(np.uint64)
 
 
 def _require(holds: object, message: str) -> None:
@@ -27,14 +25,14 @@ def _array(
     array = np.array(values, float, order="C")
     if array.ndim == 0 and len(shape) == 1:
         array = np.full(1 if shape[0] is None else shape[0], array)
-    fits = array.ndim == len(shape) and all(
-        n in (None, m) for n, m in zip(shape, array.shape, strict=True)
-    )
-    _require(
-        fits, f"{name} has the shape {array.shape}, and should have {shape}.".replace("None", "any")
-    )
-    _require(np.isfinite(array).all(), f"{name} should be finite throughout.")
-    _require((array >= least).all(), f"{name} should be {least:g} or more throughout.")
+    sizes = zip(shape, array.shape, strict=False)
+    if array.ndim != len(shape) or any(wanted not in (None, size) for wanted, size in sizes):
+        wanted_shape = str(shape).replace("None", "any")
+        raise LeosimError(f"{name} has the shape {array.shape}, and should have {wanted_shape}.")
+    if not np.isfinite(array).all():
+        raise LeosimError(f"{name} should be finite throughout.")
+    if array.min(initial=np.inf) < least:
+        raise LeosimError(f"{name} should be {least:g} or more throughout.")
     return array
 
 
@@ -54,8 +52,7 @@ def _channel(snr_per_watt: ArrayLike, power_w: ArrayLike) -> tuple[np.ndarray, n
     shape = f"snr_per_watt has the shape {snr.shape}, and should be (users, subcarriers)."
     _require(snr.ndim == 2, shape)
     if snr.flags.f_contiguous and snr.flags.writeable:  # As beam_gain returns it.
-        # As unsigned integers, negative, infinite and NaN floats are all at least as large as inf.
-        fine = snr.view(np.uint64).max(initial=0) < _INF_BITS
+        fine = all_usable(snr.T.ravel())
     else:
         by_tone = np.empty(snr.shape[::-1])
         fine = fill_transposed(np.require(snr, requirements=["C", "W"]), by_tone)
