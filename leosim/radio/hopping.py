@@ -8,7 +8,7 @@ from leosim.core.steering import hopping_gain
 from leosim.errors import LeosimError
 from leosim.radio import plans  # noqa: F401  (registers the built-in plans)
 from leosim.radio.beams import Beam
-from leosim.radio.targets import Dwell, PlanContext, uses_cells
+from leosim.radio.targets import Dwell, PlanContext, plan_file_offset
 from leosim.radio.uplink import Uplink
 from leosim.readers.plans import PlanLine, read_plan
 from leosim.registry import PLANS
@@ -103,7 +103,7 @@ def one_period(uplink: Uplink) -> list[PlanLine]:
     if scheme.plan == "file":
         assert scheme.plan_file is not None
         return read_plan(scheme.plan_file, uplink.chains)
-    first, lines = 0 if uses_cells(scheme) else 1, list[PlanLine]()
+    first, lines = plan_file_offset(scheme), list[PlanLine]()
     for count, dwell in enumerate(PLANS.entries[scheme.plan](context)):
         if scheme.plan == "max_weight" or count > 100 * len(context.targets) + 10_000:
             raise LeosimError(f"The plan '{scheme.plan}' has no period, so it cannot be exported.")

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from leosim.errors import LeosimError, warn
-from leosim.radio.targets import Dwell, PlanContext, uses_cells
+from leosim.radio.targets import Dwell, PlanContext, plan_file_offset
 from leosim.readers.plans import read_plan
 from leosim.registry import register_plan
 
@@ -132,7 +132,7 @@ def max_weight(context: PlanContext) -> Iterator[Dwell]:
 @register_plan("file")
 def from_file(context: PlanContext) -> Iterator[Dwell]:
     """The file's lines in order, for ever, whether or not anyone is in a lit cell."""
-    path, first = context.scheme.plan_file, 0 if uses_cells(context.scheme) else 1
+    path, first = context.scheme.plan_file, plan_file_offset(context.scheme)
     assert path is not None
     lines = read_plan(path, context.chains)
     period = [Dwell([cell - first for cell in line.cells], line.duration) for line in lines]

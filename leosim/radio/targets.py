@@ -25,6 +25,11 @@ def uses_cells(scheme: Scheme) -> bool:
     return default if scheme.targets is None else scheme.targets == "cells"
 
 
+def plan_file_offset(scheme: Scheme) -> int:
+    """What a plan file adds to a target: it counts from 1, as cells do and users do not."""
+    return 0 if uses_cells(scheme) else 1
+
+
 def grid_of(world: World, scheme: Scheme) -> HexGrid:
     footprint_m = world.flight.altitude_m * min(world.payload.beamwidths) / 2
     radius_m = footprint_m if scheme.cell_radius_km is None else scheme.cell_radius_km * 1e3

@@ -93,6 +93,14 @@ class Scenario(Section):
             update.setdefault("packet_shares", None)
         return self.traffic.model_copy(update=update)
 
+    def radio_of(self, user_class: sections.UserClass) -> tuple[float, float]:
+        """The class's power in dBm and gain in dBi: its own, or else those of [users]."""
+        power_dbm, gain_dbi = user_class.power_dbm, user_class.gain_dbi
+        return (
+            self.users.power_dbm if power_dbm is None else power_dbm,
+            self.users.gain_dbi if gain_dbi is None else gain_dbi,
+        )
+
     def traffic_by_place(self) -> dict[str, sections.Traffic]:
         """Each class's traffic in order, or the one traffic, under the key that names it."""
         own = {f"classes.{name}.traffic": self.traffic_of(c) for name, c in self.classes.items()}

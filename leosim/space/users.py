@@ -47,8 +47,7 @@ def place_users(scenario: Scenario, layout: Layout, rng: np.random.Generator) ->
     ):
         members, traffic = classes == index, scenario.traffic_of(kind)
         rates, load_factor[members] = np.array(traffic.rate_mbps), traffic.load_factor
-        power_dbm[members] = scenario.users.power_dbm if kind.power_dbm is None else kind.power_dbm
-        gain_dbi[members] = scenario.users.gain_dbi if kind.gain_dbi is None else kind.gain_dbi
+        power_dbm[members], gain_dbi[members] = scenario.radio_of(kind)
         if rates.ndim and len(rates) not in (layout.count, members.sum()):
             raise LeosimError(
                 f"{place}.rate_mbps lists {len(rates)} rates for {members.sum()} users. "

@@ -74,8 +74,7 @@ def _power_lines(
     elevations_deg: np.ndarray,
 ) -> Lines:
     array, band, channel = scenario.array, scenario.band, scenario.channel
-    power_dbm = scenario.users.power_dbm if kind.power_dbm is None else kind.power_dbm
-    gain_dbi = scenario.users.gain_dbi if kind.gain_dbi is None else kind.gain_dbi
+    power_dbm, gain_dbi = scenario.radio_of(kind)
     path_db, air_db = free_space_loss_db(range_m, band.center_ghz * 1e9), np.zeros(2)
     air: Lines = []
     if channel.atmosphere == "itu":
