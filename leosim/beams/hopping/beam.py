@@ -85,7 +85,7 @@ class Hopping(Beam):
             raise ValueError(target)
         return int(target)
 
-    def _aims(self) -> list[Aim | None]:
+    def aims(self) -> list[Aim | None]:
         """Where each chain points now; None for one that is dark."""
         context = self.context
         context.sync(context.slot)
@@ -104,7 +104,7 @@ class Hopping(Beam):
         return payload.weights(design_of(aim, payload, self._by_delay), chain, self._by_delay)
 
     def weights(self) -> list[np.ndarray]:
-        return [self._weights(*beam) for beam in enumerate(self._aims())]
+        return [self._weights(*beam) for beam in enumerate(self.aims())]
 
     def patterns(self) -> list[AnyPattern]:
         """Those of recent dwells are kept until the next refresh."""
@@ -112,7 +112,7 @@ class Hopping(Beam):
             self._cache, self._plain, self._cached_at = {}, {}, self.satellite.moves
         patterns = self._plain.get(self.context.lit)
         if patterns is None:
-            patterns = [self._pattern(*beam) for beam in enumerate(self._aims())]
+            patterns = [self._pattern(*beam) for beam in enumerate(self.aims())]
             if self._exact and len(self._plain) < _CACHED_DWELLS:
                 self._plain[self.context.lit] = patterns
         return patterns
