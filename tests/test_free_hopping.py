@@ -23,7 +23,7 @@ def dwells(monkeypatch):
 
     def watched(beam, slot):
         slots = steer(beam, slot)
-        played.append([aim for aim in beam._aims() if aim is not None])
+        played.append([aim for aim in beam.aims() if aim is not None])
         return slots
 
     monkeypatch.setattr(Hopping, "steer", watched)
@@ -55,7 +55,7 @@ def test_it_finds_what_exhaustive_search_does(seed, max_width):
 
     grid, widths = np.linspace(-0.8, 0.8, 101), np.unique(np.linspace(1, max_width, 5))
     exhaustive = max(best(grid, grid, *pair) for pair in itertools.product(widths, repeat=2))
-    (aim,) = beam._aims()
+    (aim,) = beam.aims()
     assert max(aim.widths) <= max_width
     assert best([aim.u], [aim.v], *aim.widths) > 0.97 * exhaustive
 
