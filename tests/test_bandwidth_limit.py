@@ -1,13 +1,17 @@
-"""Scattered access with a limit on each user's subcarriers, against exhaustive search."""
+"""A limit on each user's subcarriers: scattered grants, and what hopping expects of a beam."""
 
 import itertools
 
 import numpy as np
 import pytest
+from helpers import small
+from scipy.optimize import minimize
 
 from leosim.core.allocation import Allocator
+from leosim.core.band_shares import fill_limited_bits
 from leosim.core.bounds import water_fill
 from leosim.core.grants import Channel
+from leosim.study.snapshots import mid_run
 
 
 def sum_rate(snr, max_tones, order, **options):
@@ -52,3 +56,47 @@ def test_it_comes_close_to_exhaustive_search():
         shares.append(sum_rate(snr, max_tones, rng.permutation(6)) / best)
     assert max(shares) < 1 + 1e-9
     assert np.mean(shares) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_estimate_for_narrow_terminals_is_the_best_division_of_the_band(seed):
+    rng = np.random.default_rng(seed)
+    snr, limit = 10 ** rng.uniform(-2, 1, 8), rng.uniform(0.02, 0.1 + 0.06 * seed, 8)
+    best = minimize(
+        lambda share: -(share * np.log2(1 + snr / share)).sum(),
+        limit / 8,
+        bounds=[(1e-9, most) for most in limit],
+        constraints={"type": "ineq", "fun": lambda share: 1 - share.sum()},
+        options={"ftol": 1e-12},
+    )
+    bits = np.empty(8)
+    fill_limited_bits(snr, limit, np.full(8, np.inf), 1000.0, np.inf, bits)
+    assert bits == pytest.approx(1000 * best.x * np.log2(1 + snr / best.x), rel=0.01)
+
+
+NARROW = {"users.max_bandwidth_mhz": 50, "users.count": 24, "orbit.kind": "static"}
+STRONG = {"plan": "max_weight", "steering": "delay"}
+
+
+def test_a_beams_score_is_what_narrow_terminals_then_get():
+    beam = mid_run(small(NARROW, hopping=STRONG), None).beam
+    satellite, rows = beam.satellite, np.arange(24)
+    satellite.backlog_bits[:] = 1e9
+    scores = beam.context.weighted_rates(rows) / 1e9
+    for row in rows[:6]:
+        beam.context.record((int(row),))
+        beam.changed(50, 0.0)
+        snr = beam.channels.of_everyone(satellite.sight).by_user(24) * satellite.sight.power_w[0]
+        at_center = np.repeat(snr[:, 31:33].mean(axis=1, keepdims=True), 64, axis=1)
+        carried = sum_rate(at_center, np.full(24, 2), np.random.default_rng(0).permutation(64))
+        assert scores[row] == pytest.approx(carried / 64, rel=0.05)
+
+
+def test_free_hopping_widens_its_beam_for_narrow_terminals():
+    widths = []
+    for limit_mhz in (1400, 50):
+        changes = NARROW | {"users.max_bandwidth_mhz": limit_mhz, "traffic.kind": "full_buffer"}
+        beam = mid_run(small(changes, hopping=STRONG | {"targets": "free"}), None).beam
+        beam.steer(50)
+        widths.append(np.prod(beam.aims()[0].widths))
+    assert widths[1] > 2 * widths[0]

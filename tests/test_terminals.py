@@ -160,3 +160,19 @@ def test_coordination_keeps_a_carriers_power_equal(monkeypatch):
     runs = [power_w[owner == k] for owner, power_w in grants for k in set(owner.flat) - {-1}]
     assert max(map(len, runs)) > 1
     assert max(map(np.ptp, runs)) == 0
+
+
+@pytest.mark.parametrize("beam", [{"beam": "digital"}, {"beam": "hopping", "steering": "delay"}])
+def test_lightly_loaded_satellites_spread_their_carriers_over_the_band(beam, monkeypatch):
+    uses, grant = np.zeros(64), Scheduler.grant
+
+    def counted(scheduler, slot, order):
+        if sent := grant(scheduler, slot, order):
+            uses[:] += sent.grant.owner[0] >= 0
+        return sent
+
+    monkeypatch.setattr(Scheduler, "grant", counted)
+    light = {"users.max_bandwidth_mhz": 50, "users.count": 16, "traffic.rate_mbps": 2}
+    leosim.run(under_shell(CONTIGUOUS, light, only=beam))
+    by_quarter = uses.reshape(4, 16).sum(axis=1) / uses.sum()
+    assert by_quarter == pytest.approx(0.25, abs=0.1)

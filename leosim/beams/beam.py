@@ -27,6 +27,8 @@ class Beam(ABC):
         #: Of its own users where they really are, if that is not where they are believed to be.
         self.actual = Channels(self.receiver.admitting_everyone, self.patterns, for_bids=False)
         self.in_service = True
+        self.tones = 0, self.payload.tones  #: The first subcarrier that it receives, and the end.
+        self.is_flat = False  #: Whether it points the same way on all of them.
 
     def steer(self, slot: int) -> int:
         """Set the beam at a slot's start. Return the number of slots until it wants to again."""

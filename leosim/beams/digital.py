@@ -29,6 +29,7 @@ class Digital(Beam):
 
     def __init__(self, satellite: Satellite) -> None:
         super().__init__(satellite)
+        self.is_flat = True
         offered = [_FullGain(self.payload.elements**2)]
         self.channels = Channels(self.receiver, lambda: offered)
         # Who owns each subcarrier. Before any grant, the users have a block each.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leosim.core.band_shares import fill_limited_bits
 from leosim.core.jit import helper, kernel, slot_kernel, summing_kernel
 from leosim.core.lanes import unsigned
 
@@ -37,6 +38,7 @@ class Crowd(NamedTuple):
     v: np.ndarray
     snr_per_gain: np.ndarray  #: With the whole budget spread over the whole band.
     least_gain: np.ndarray
+    band_share: np.ndarray  #: The most of the band that each can send on.
     weight: np.ndarray
     backlog_bits: np.ndarray
     had_bits: np.ndarray  #: From the beams chosen so far. A user's power serves only its best beam.
@@ -49,6 +51,7 @@ class Search(NamedTuple):
     symbols: float  #: In a dwell, on the whole band.
     top_rate: float  #: The modem's highest, in bit/s/Hz.
     separation: float  #: Between beams, in their mean 3 dB widths.
+    is_limited: bool  #: Whether any user cannot send on the whole band.
 
 
 @helper
@@ -70,10 +73,16 @@ def _weighted_bits(search: Search, crowd: Crowd, spot: Spot) -> float:
         gain *= across[unsigned((crowd.v[k] - spot[1]) & wrap_v)]
         snr[k] = gain * crowd.snr_per_gain[k] * (gain >= crowd.least_gain[k])
         all_snr += snr[k]
-    snr_per_bit, used_snr = 1 / _rate_per_snr(all_snr, search), 1e-12
-    for k in range(len(snr)):
-        used_snr += min(snr[k], crowd.backlog_bits[k] * snr_per_bit)
-    bits_per_snr, score = _rate_per_snr(used_snr, search), 0.0
+    if search.is_limited:
+        bits_per_snr = 1.0  # From here on, `snr` holds bits.
+        wants = crowd.band_share, crowd.backlog_bits
+        fill_limited_bits(snr, *wants, search.symbols, search.top_rate, snr)
+    else:
+        snr_per_bit, used_snr = 1 / _rate_per_snr(all_snr, search), 1e-12
+        for k in range(len(snr)):
+            used_snr += min(snr[k], crowd.backlog_bits[k] * snr_per_bit)
+        bits_per_snr = _rate_per_snr(used_snr, search)
+    score = 0.0
     for k in range(len(snr)):
         bits = min(snr[k] * bits_per_snr, crowd.backlog_bits[k])
         score += crowd.weight[k] * max(bits - crowd.had_bits[k], 0.0)

@@ -1,20 +1,22 @@
 """A quick estimate of what a plain beam would carry, at the centre frequency.
 
 Users with SNRs s over the whole band share log2(1 + Σ s) bit/s/Hz in proportion to s, which is the
-optimum for a flat channel. A beam's score is Σ weight · min(rate, need).
+optimum for a flat channel. A beam's score is Σ weight · min(rate, need). Narrow terminals share
+the band as `band_shares` says.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from leosim.core.band_shares import fill_limited_bits
 from leosim.core.jit import helper, slot_kernel
 from leosim.core.lanes import DOUBLES, load, store, total, unsigned, where, zeros_like
 from leosim.core.steering import steered_gain
 from leosim.core.vecmath import log, smaller
 
 #: The rows of `Scoring.users`, and of `Scoring.packed`.
-U, V, SNR_PER_GAIN, LEAST_GAIN, _WEIGHT, _NEED, ROWS = range(7)
+U, V, SNR_PER_GAIN, LEAST_GAIN, BAND_SHARE, _WEIGHT, _NEED, ROWS = range(8)
 _LN2 = np.log(2.0)
 
 
@@ -31,6 +33,7 @@ class Scoring(NamedTuple):
     #: The users' SNRs under each beam, and then under one more; or only that, to keep none.
     snr: np.ndarray
     is_known: np.ndarray  #: (B,): whether a beam's row of `snr` is filled.
+    rates: np.ndarray  #: (K,): scratch, or empty if everyone can send on the whole band.
 
 
 @helper
@@ -50,6 +53,15 @@ def _pack(users: np.ndarray, count: int, packed: np.ndarray) -> int:
 def _under_beam(users: np.ndarray, k: int, u: float, v: float, nx: int, ny: int) -> Any:
     gain = steered_gain(load(users[U], k) - u, load(users[V], k) - v, nx, ny)
     return where(gain >= load(users[LEAST_GAIN], k), gain * load(users[SNR_PER_GAIN], k), 0.0)
+
+
+@helper
+def _limited_score(users: np.ndarray, count: int, snr: np.ndarray, rates: np.ndarray) -> float:
+    fill_limited_bits(snr, users[BAND_SHARE], users[_NEED, :count], 1.0, np.inf, rates)
+    score = 0.0
+    for k in range(count):
+        score += users[_WEIGHT, k] * rates[k]
+    return score
 
 
 @slot_kernel
@@ -77,6 +89,9 @@ def fill_scores(
             u, v = beams[0, beam], beams[1, beam]
             for k in range(0, count, DOUBLES):
                 store(snr, k, _under_beam(users, k, u, v, scoring.nx, scoring.ny))
+        if len(scoring.rates):
+            out[at] = _limited_score(users, count, snr, scoring.rates)
+            continue
         heard = score = zero
         for k in range(0, count, DOUBLES):
             heard = heard + where(load(needs, k) > 0.0, load(snr, k), 0.0)

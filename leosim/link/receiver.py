@@ -28,6 +28,11 @@ class Receiver:
         """`max_tones` for these rows of the users table."""
         return None if self.max_tones is None else self.max_tones[users]
 
+    def band_share_of(self, users: np.ndarray) -> np.ndarray | None:
+        """The same, as shares of the band."""
+        limits = self.max_tones_of(users)
+        return None if limits is None else np.minimum(limits / self.payload.tones, 1.0)
+
     @property
     def block_position(self) -> np.ndarray:
         """Each subcarrier's block, plus the fraction of it that lies below the subcarrier."""

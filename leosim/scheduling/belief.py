@@ -63,7 +63,7 @@ class Belief:
 
     def __init__(self, world: World) -> None:
         scenario, self._least_snr = world.scenario, world.link.modes.least_snr
-        self.fades = Fades(world)
+        self.fades, self.knows_fading = Fades(world), scenario.knowledge.fading
         self._fades_age_slots = _age_slots(scenario) if scenario.knowledge.fading else None
         self.outer_loop = None
         target = scenario.link.target_block_errors

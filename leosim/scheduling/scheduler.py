@@ -12,6 +12,7 @@ from leosim.scheduling.allocators import SlotContext
 from leosim.scheduling.belief import Belief
 from leosim.scheduling.outlook import Outlook
 from leosim.scheduling.shortlist import Transmission
+from leosim.scheduling.sliding import Slider
 
 
 class Scheduler:
@@ -28,16 +29,23 @@ class Scheduler:
             and belief.is_plain
             and beam.satellite.requested_bits is beam.satellite.backlog_bits
         )
+        has_no_preference = (
+            beam.is_flat and receiver.scheme.mitigation == "none" and not belief.knows_fading
+        )
+        slides = self._is_built_in and receiver.is_contiguous and has_no_preference
+        self._slider = Slider(beam) if slides else None
         self._context = SlotContext(beam, seed)
         self._shape = receiver.chains, receiver.payload.tones
 
     def grant(self, slot: int, order: np.ndarray) -> Transmission | None:
         """None if nobody has anything to send, or the beam is blind throughout."""
-        slot_s, satellite, outlook = self._receiver.slot_s, self.satellite, self.outlook
+        slot_s, satellite = self._receiver.slot_s, self.satellite
         open_s = slot_s - max(self.beam.blind_until_s - slot * slot_s, 0.0)
         if open_s <= 1e-9 * slot_s or not np.count_nonzero(satellite.requested_bits):
             return None
         context, symbols = self._context, open_s * self._receiver.payload.spacing_hz
+        slider = None if satellite.overheard is None else self._slider
+        outlook = slider or self.outlook
         if self._takes_short_cut and outlook is None:
             context.begin(slot, order, symbols, None)
             self._allocator(context)
@@ -53,13 +61,15 @@ class Scheduler:
             grant = self._checked(grant, slot)
         if outlook is not None and not self._receiver.is_contiguous:  # A carrier's power is flat.
             grant = outlook.adjusted(grant)
+        if slider:
+            grant = slider.moved(grant, order)
         self.beam.granted(sight.users, grant.owner)
         is_exact = satellite.actual is sight
         actual = mean if is_exact else self.beam.actual.of_everyone(satellite.actual)
         return Transmission(Senders(sight.users, actual.heard, believed.heard), grant, symbols)
 
     def _checked(self, given: Grant, slot: int) -> Grant:
-        """A user's own allocator's grant, less what it gave to terminals that are silent."""
+        """A user's own allocator's grant, less what the beam or the terminals cannot take up."""
         satellite, budget_w = self.satellite, self.satellite.sight.power_w
         try:
             owner = np.array(given[0], np.int64, order="C").reshape(self._shape)
@@ -77,6 +87,8 @@ class Scheduler:
             raise self._illegal(slot, cause)
         is_silent = satellite.terminals["silent_until"][satellite.sight.users] > slot
         used &= ~is_silent[owner]
+        first, last = self.beam.tones
+        used[:, :first] = used[:, last:] = False
         return Grant(np.where(used, owner, -1), np.where(used, power_w, 0.0))
 
     def _illegal(self, slot: int, what: str) -> LeosimError:

@@ -18,6 +18,7 @@ class Spot(Beam):
     def __init__(self, satellite: Satellite, lattice: Lattice) -> None:
         super().__init__(satellite)
         self.lattice, self.tones = lattice, lattice.tones(satellite.spot)
+        self.is_flat = True
         self._axis = lattice.axis(satellite.spot)
         self._coupling: np.ndarray = np.empty(0)
         self._coupled_at = -1

@@ -37,6 +37,7 @@ class Hopping(Beam):
         self._dwells: Iterator[Dwell] = iter(())
         self._by_delay = self.scheme.steering == "delay"
         self._exact = self.payload.steers_exactly(self._by_delay)
+        self.is_flat = self._by_delay and self.scheme.admit_within_db is None
         self._cache: dict[tuple[int, Aim], Pattern] = {}
         self._plain: dict[tuple[int | Aim, ...], list[AnyPattern]] = {}
         self._cached_at = -1

@@ -106,8 +106,9 @@ class PlanContext:
         satellite = self._satellite
         if self._scores is None:
             least_gain, beams = self.gain_to_be_served(), (self.u, self.v)
+            band_share = self._receiver.band_share_of(satellite.sight.users)
             self._scores = BeamScores(
-                self._payload, satellite.sight, least_gain, beams, self.dwell_s
+                self._payload, satellite.sight, least_gain, beams, self.dwell_s, band_share
             )
         return self._scores(rows, satellite.pressure(), satellite.backlog_bits)
 

@@ -65,7 +65,12 @@ class FreePlan:
         along, across = (axis_of(size, scheme.max_width) for size in payload.shape)
         top_rate = float(modes.efficiency[-1]) if len(modes.efficiency) else np.inf
         self._staying = Search(
-            along, across, payload.bandwidth_hz * dwell_s, top_rate, scheme.separation_beams
+            along,
+            across,
+            symbols=payload.bandwidth_hz * dwell_s,
+            top_rate=top_rate,
+            separation=scheme.separation_beams,
+            is_limited=receiver.max_tones is not None,
         )
         open_s = dwell_s - scheme.guard_us / 1e6
         self._moving = self._staying._replace(symbols=payload.bandwidth_hz * open_s)
@@ -115,7 +120,10 @@ class FreePlan:
         u = np.rint(sight.u / self._grid_steps[0]).astype(np.int64)
         v = np.rint(sight.v / self._grid_steps[1]).astype(np.int64)
         least_gain = context.gain_to_be_served()
-        self._links = u, v, sight.snr_per_gain * sight.power_w * self._snr_scale, least_gain
+        snr_per_gain = sight.snr_per_gain * sight.power_w * self._snr_scale
+        band_share = satellite.receiver.band_share_of(sight.users)
+        band_share = np.ones(len(u)) if band_share is None else band_share
+        self._links = u, v, snr_per_gain, least_gain, band_share
         self._in_reach = least_gain <= satellite.receiver.payload.elements**2
 
     def _weights(self, context: PlanContext) -> np.ndarray:

@@ -11,7 +11,10 @@ _MOST_KEPT = 2**20  #: Beams × users.
 
 
 class BeamScores:
-    """For beams at (u, v), and the users of a sight, each served only from its `least_gain` up."""
+    """For beams at (u, v), and the users of a sight, each served only from its `least_gain` up.
+
+    `band_share` is the most of the band on which each can send, if any has a limit.
+    """
 
     def __init__(
         self,
@@ -20,6 +23,7 @@ class BeamScores:
         least_gain: np.ndarray,
         beams: tuple[np.ndarray, np.ndarray],
         dwell_s: float,
+        band_share: np.ndarray | None = None,
     ) -> None:
         count, width, self._rows = (
             len(sight.users),
@@ -30,6 +34,7 @@ class BeamScores:
         users[scores.U, :count], users[scores.V, :count] = sight.u, sight.v
         users[scores.SNR_PER_GAIN, :count] = sight.snr_per_gain * sight.power_w / payload.tones
         users[scores.LEAST_GAIN, :count] = least_gain
+        users[scores.BAND_SHARE, :count] = 1.0 if band_share is None else band_share
         # Where some users count for nothing, scores often tie, so they are always summed one way.
         keeps = len(self._rows) * width <= _MOST_KEPT and not least_gain.any()
         self._scoring = scores.Scoring(
@@ -41,6 +46,7 @@ class BeamScores:
             packed=packed,
             snr=np.empty((keeps * len(self._rows) + 1, width)),
             is_known=np.zeros(len(self._rows), bool),
+            rates=np.empty(0 if band_share is None else width),
         )
 
     def __call__(self, rows: np.ndarray, weight: np.ndarray, backlog: np.ndarray) -> np.ndarray:
