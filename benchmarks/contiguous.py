@@ -22,6 +22,7 @@ _RCS2 = {"link.rate_model": "dvb_rcs2"}
 #: A scheme, changes to 256 users with Poisson traffic at 10 Mbit/s and M = 1,024, and the slots.
 _CASES: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
     "Rainbow, JSPA, full buffers": ({}, _FULL, 1000),
+    "Rainbow, proportional fair, full buffers": ({"allocator": "proportional_fair"}, _FULL, 1000),
     "Rainbow, max-weight": (_WEIGHTED, {}, 1000),
     "Rainbow, max-weight, DVB-RCS2": (_WEIGHTED, _RCS2, 1000),
     "Round-robin hopping, JSPA, full buffers": ({"beam": "hopping"}, _FULL, 500),
@@ -30,6 +31,10 @@ _CASES: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
     "Max-weight hopping, four chains": (_HOPPING | {"rf_chains": 4}, {}, 100),
 }
 _USERS, _TONES, _SEEDS = 5, 12, range(1000, 1100)
+_MODES = [
+    modes_of(Link.model_validate({"rate_model": one})) for one in ("shannon", "dvb_rcs2", "nr")
+]
+_PLAIN = str(Path(__file__).parents[1] / "tests/plain_runs.py")
 
 
 def _costs() -> None:
@@ -45,13 +50,11 @@ def _costs() -> None:
         row(name, *times_ms, f"{times_s[1] / times_s[0]:.1f}×")
 
 
-def _shares_of_the_best() -> None:
-    plain = runpy.run_path(str(Path(__file__).parents[1] / "tests/plain_runs.py"))
-    header("Channel", "Mean share of the best", "Cases within 5%", "Worst")
+def _one_chain() -> None:
+    plain = runpy.run_path(_PLAIN)
     for shape in ("flat", "peaked", "independent"):
         shares = []
-        for model, seed in itertools.product(("shannon", "dvb_rcs2", "nr"), _SEEDS):
-            modes = modes_of(Link.model_validate({"rate_model": model}))
+        for modes, seed in itertools.product(_MODES, _SEEDS):
             snr, power_w, need, weights, limit = case = plain["random_case"](
                 seed, shape, _USERS, _TONES
             )
@@ -61,10 +64,29 @@ def _shares_of_the_best() -> None:
             worth = weights @ np.minimum(plain["rates"](snr[None], *grant, modes), need)
             best = plain["best_worth"](*case, modes)
             shares.append(worth / best if best else 1.0)
-        close = f"{np.sum(np.array(shares) >= 0.95)} of {len(shares)}"
-        row(shape, f"{np.mean(shares):.1%}", close, f"{min(shares):.0%}")
+        _share_row(shape, shares)
+
+
+def _two_chains() -> None:
+    plain, power_w, shares = runpy.run_path(_PLAIN), np.ones(3), []
+    grants = list(plain["every_grant"](2, 3, power_w))
+    for modes, seed in itertools.product(_MODES, _SEEDS):
+        rng = np.random.default_rng(seed)
+        snr = 10 ** rng.uniform(-0.5, 2, (2, 3, 1)) * rng.uniform(0.3, 1, (2, 3, 3))
+        channel = Channel.of(snr.transpose(0, 2, 1).copy())
+        grant = RunAllocator(2, 3, modes)(channel, power_w, np.full(3, np.inf))
+        found, *all_found = (plain["rates"](snr, *one, modes).sum() for one in (grant, *grants))
+        shares.append(found / max(all_found) if max(all_found) else 1.0)
+    _share_row("two chains", shares)
+
+
+def _share_row(name: str, shares: list[float]) -> None:
+    close = f"{np.sum(np.array(shares) >= 0.95)} of {len(shares)}"
+    row(name, f"{np.mean(shares):.1%}", close, f"{min(shares):.0%}")
 
 
 def contiguous() -> None:
     _costs()
-    _shares_of_the_best()
+    header("Channel", "Mean share of the best", "Cases within 5%", "Worst")
+    _one_chain()
+    _two_chains()

@@ -54,8 +54,8 @@ def test_the_exhaustive_search_misses_no_grant():
     assert best_worth(snr, power_w, need, weights, [5] * 3, SHANNON) == pytest.approx(max(worths))
 
 
-@pytest.mark.parametrize(("model", "least"), [("shannon", 0.97), ("dvb_rcs2", 0.9)])
-def test_two_chains_come_close_to_exhaustive_search(model, least):
+@pytest.mark.parametrize("model", MODES)
+def test_two_chains_come_close_to_exhaustive_search(model):
     shares, modes, power_w = [], MODES[model], np.ones(3)
     grants = list(every_grant(2, 3, power_w))
     for seed in range(12):
@@ -63,7 +63,23 @@ def test_two_chains_come_close_to_exhaustive_search(model, least):
         snr = 10 ** rng.uniform(-0.5, 2, (2, 3, 1)) * rng.uniform(0.3, 1, (2, 3, 3))
         best = max(rates(snr, *grant, modes).sum() for grant in grants)
         shares.append(rates(snr, *allocate(snr, power_w, modes=modes), modes).sum() / best)
-    assert np.mean(shares) > least
+    assert np.mean(shares) > 0.96
+
+
+def test_a_lasting_channel_gets_the_grants_that_a_fresh_one_would():
+    rng = np.random.default_rng(0)
+    fresh = Channel.of(100 * rng.exponential(size=(1, 40, 9)))
+    lasting, allocator = fresh._replace(rough=np.ones(1, np.float32)), RunAllocator(1, 40)
+    asked = {"power_w": np.ones(9), "backlog": np.full(9, np.inf)}
+    for change in (
+        *({}, {}, {"weights": rng.random(9)}, {"power_w": rng.random(9)}),
+        *({"backlog": 9 * rng.random(9)}, {"symbols": 0.2}, {"max_tones": np.full(9, 2)}),
+        {"by_channel": True},
+    ):
+        asked |= change
+        grant = allocator(lasting, **asked)
+        np.testing.assert_array_equal(grant, RunAllocator(1, 40)(fresh, **asked))
+        grant.owner[:] = 0  # The caller may do as it likes with it.
 
 
 def test_a_flat_band_is_shared_in_proportion_to_received_power():

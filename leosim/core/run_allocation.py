@@ -18,6 +18,9 @@ from leosim.core.run_worth import CLAIM, RUN, Band, Tariff, tariff_for
 
 #: The search's choices vary by this fixed table, so a grant depends on its inputs alone.
 _LUCK = np.random.default_rng(0).random(1021)
+#: With so few senders it matters which chain goes first, so the reverse order is tried too.
+_FEW = 6
+_ASKED = "power", "need", "weight", "limit"  #: The fields of a claim that a grant depends on.
 
 
 class RunAllocator:
@@ -29,6 +32,7 @@ class RunAllocator:
         self._interference = np.ones(tones), np.zeros((chains, tones)), np.zeros(tones + 1)
         self._by_tone = np.empty(tones), *np.empty((4, tones), np.int32)
         self._known: Channel | None = None  # The lasting channel whose peaks it holds.
+        self._last: tuple[object, Grant] | None = None  # What was asked on it last, and granted.
         self.price = 0.0  #: No bid is known to be too low to matter, so a short list has everyone.
         self._make_room(0)
 
@@ -45,7 +49,7 @@ class RunAllocator:
         max_tones: np.ndarray | None = None,
     ) -> Grant:
         """Return a grant of (R, M). Runs are not handed out one by one, so `order` is not used."""
-        count, shape = len(power_w), (self._chains, self._tones)
+        count = len(power_w)
         if count > len(self._claims):
             self._make_room(padded(count))
         claims, peaks = self._claims[:count], self._peaks[:, :count]
@@ -54,15 +58,27 @@ class RunAllocator:
         claims["limit"] = self._tones if max_tones is None else max_tones
         tariff = self._tariff._replace(by_channel=True) if by_channel else self._tariff
         # A channel with a rough copy is made to last, and is a new object whenever it changes.
-        is_known = channel is self._known
-        self._known = channel if len(channel.rough) else None
-        for chain in range(0 if is_known else self._chains):
-            find_peaks(channel.admitted[chain], self._zone_width, self._wishing.tops, peaks[chain])
-        grant = Grant(np.full(shape, -1), np.zeros(shape))
+        if channel is not self._known:
+            self._known, self._last = channel if len(channel.rough) else None, None
+            for gains, found in zip(channel.admitted, peaks, strict=True):
+                find_peaks(gains, self._zone_width, self._wishing.tops, found)
+        if self._known is None:
+            return self._search(channel, claims, tariff)
+        asked = by_channel, *(claims[name].tobytes() for name in _ASKED)
+        if self._last is None or self._last[0] != asked:  # Full buffers ask the same in every slot.
+            self._last = asked, self._search(channel, claims, tariff)
+        return Grant(*(values.copy() for values in self._last[1]))
+
+    def _search(self, channel: Channel, claims: np.ndarray, tariff: Tariff) -> Grant:
         if self._chains > 1:
-            return self._share_out(channel, claims, tariff, grant)
+            return self._share_out(channel, claims, tariff)
+        grant = self._no_grant()
         self._fill_chain(self._band(channel, 0), 0, claims, tariff, grant)
         return grant
+
+    def _no_grant(self) -> Grant:
+        shape = self._chains, self._tones
+        return Grant(np.full(shape, -1), np.zeros(shape))
 
     def _band(self, channel: Channel, chain: int) -> Band:
         clear, harm, stakes = self._interference
@@ -78,15 +94,24 @@ class RunAllocator:
         count = search(band, market, tariff, price, self._fitting, self._solutions)
         run_chains.write_runs(self._solutions.best[:count], claims, chain, grant)
 
-    def _share_out(
-        self, channel: Channel, claims: np.ndarray, tariff: Tariff, grant: Grant
-    ) -> Grant:
+    def _share_out(self, channel: Channel, claims: np.ndarray, tariff: Tariff) -> Grant:
+        chains = range(self._chains)
+        grant, worth = self._in_turn(channel, claims, tariff, chains)
+        if np.count_nonzero(claims["need"]) <= _FEW and worth < all_wanted(claims, tariff):
+            other, other_worth = self._in_turn(channel, claims, tariff, chains[::-1])
+            return other if other_worth > worth else grant
+        return grant
+
+    def _in_turn(
+        self, channel: Channel, claims: np.ndarray, tariff: Tariff, chains: range
+    ) -> tuple[Grant, float]:
+        """Fill the chains in this order, twice over. Return the grant and its worth."""
         home = self._peaks[:, : len(claims)].max(axis=2).argmax(axis=0)
-        per_neper, most = np.zeros(len(claims)), 0.0
-        for turn in range(2 * self._chains):
+        grant, per_neper, most = self._no_grant(), np.zeros(len(claims)), 0.0
+        for turn, chain in enumerate([*chains, *chains]):
             if turn == self._chains and most >= all_wanted(claims, tariff):
                 break
-            chain, trial = turn % self._chains, Grant(grant.owner.copy(), grant.power_w.copy())
+            trial = Grant(grant.owner.copy(), grant.power_w.copy())
             trial.owner[chain], entrants = -1, claims.copy()
             is_barred = home != chain if turn < self._chains else trial.owner[trial.owner >= 0]
             entrants["need"][is_barred] = 0.0
@@ -99,7 +124,7 @@ class RunAllocator:
                 grant, per_neper, most = trial, trial_per_neper, worth
         is_drowned = per_neper[grant.owner] == 0
         grant.owner[is_drowned], grant.power_w[is_drowned] = -1, 0.0
-        return grant
+        return grant, most
 
     def _make_room(self, users: int) -> None:
         zones = -(-self._tones // self._zone_width)

@@ -15,7 +15,7 @@ from leosim.core.run_proposals import Market, place, propose
 from leosim.core.run_worth import Band, Tariff, damage, exact_sinr, is_shared, toll_at, worth_at
 
 _FIRST_ROUNDS, _ROUNDS = 2, 3
-#: Shaking stops once the search has cost as much as fitting this many runs, on all chains.
+#: The search stops once another round would take it past the cost of fitting this many runs.
 _EFFORT = 700
 _TONES_PER_RUN = 2  #: A round costs one run more for each so many subcarriers.
 _SHAKES_PER_USER = 10
@@ -106,7 +106,8 @@ def search(
 ) -> int:
     """Fill `out.best` with runs that do not overlap, at most one for a user; return how many."""
     runs, fitted, best = out
-    claims, kept, most, effort = market.claims, 0, 0.0, 0
+    claims, kept, most = market.claims, 0, 0.0
+    effort = round_effort = 0
     wanted = all_wanted(claims, tariff)
     chosen = place(band, market, tariff, price, fitted)
     count, total = _settle(band, claims, tariff, fitted[:chosen], runs)
@@ -122,7 +123,8 @@ def search(
         for turn in range(_ROUNDS if attempt else _FIRST_ROUNDS):
             may_move, before = turn == moving_turn, total
             count = propose(band, market, tariff, runs, count, may_move, shake * (turn == 0))
-            effort += count + len(band.clear) // _TONES_PER_RUN
+            round_effort = count + len(band.clear) // _TONES_PER_RUN
+            effort += round_effort
             chosen = fit(band, claims, tariff, runs[:count], work, fitted)
             count, total = _settle(band, claims, tariff, fitted[:chosen], runs)
             if total > most:
@@ -130,6 +132,6 @@ def search(
                 _copy(runs, best, count)
             if attempt == 0 and total < before * (1 + _WORTH_A_ROUND):
                 break
-        if effort * len(band.heard) >= _EFFORT or most >= wanted:
+        if (effort + round_effort) * len(band.heard) >= _EFFORT or most >= wanted:
             break
     return kept
