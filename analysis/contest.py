@@ -11,7 +11,7 @@ from rivalry.entrants import HOPPING, RAINBOW, RIVALS, entrants
 from rivalry.leads import leads, leads_figure, ratio
 from rivalry.search import TUNING_SEED, capacity_mbps, tune
 
-DROPS = 3
+DROPS = 5
 
 
 def seeds(study: Study) -> range:

@@ -12,7 +12,6 @@ SCRIPTS = {
     "pass_profile": ("pass_profile", "latency_mean_ms"),
     "where_rainbow_wins": ("where_rainbow_wins", "mean"),
     "adaptive_rainbow": ("adaptive_latency", "latency_p99_ms"),
-    "real_terminals": ("real_terminals", "capacity_mbps"),
     "calibrate_38821": ("calibration", "cl_50"),
     "rf_chains": ("rf_chains", "throughput_mbps"),
     "cheap_hardware": ("cheap_hardware", "throughput_mbps"),

@@ -23,6 +23,7 @@ def _one(changes: Settings, **more: Any) -> Case:
 
 
 _CONTIGUOUS = {"link.access": "contiguous"}
+_REAL = _CONTIGUOUS | {"link.rate_model": "dvb_rcs2", "users.max_bandwidth_mhz": 50}
 _REQUESTED = {"link.grants": "requested"}
 _SHELL = {
     "orbit": {
@@ -62,6 +63,9 @@ ASSUMPTIONS = {
     "8 users": _one({"users.count": 8}, guess_mbps=700),
 }
 SYSTEMS = {
+    "RCS2 carriers of 50 MHz": _one(_REAL, guess_mbps=700),
+    "The same, three clusters": _one(_REAL | {"users.layout": "clusters"}),
+    "The same, 8 users": _one(_REAL | {"users.count": 8}, guess_mbps=250),
     "Ku VSATs, one satellite": _VSAT,
     "Ku VSATs, shell": _under_shell(_VSAT, guess_mbps=1500),
     "Handhelds, one satellite": _HANDHELD,

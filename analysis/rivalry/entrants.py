@@ -42,6 +42,7 @@ def _slots(case: Case, *lengths_ms: float) -> list[Settings]:
 def _under_shell(case: Case) -> dict[str, Entrant]:
     """A shorter list. Free hopping stands for all rivals: it can point at a user, or widen."""
     links = _each("link.margin_db", (1, 4.5)) + _each("link.target_block_errors", (0.1,))
+    links += _each("mitigation", ("measured",))
     fixed = RAINBOW | {"span_km": SPANS_KM[0]}
     hopping = HOPPING | {"targets": "free", "time.slot_ms": case.hopping_slot_ms}
     return {
