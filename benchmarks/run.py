@@ -2,9 +2,9 @@
 
     python benchmarks/run.py [PART ...] [--beside COMMIT] [--only WORDS]
 
-The parts are speed, slots, constellation, contiguous, scale, memory, startup, accuracy and
-endurance. The default is all but the last, which takes half an hour. It needs the `test` extra, for
-Ciw, and a git clone. The parts that measure memory need Linux.
+The parts are speed, slots, constellation, contiguous, stepping, scale, memory, startup, accuracy
+and endurance. The default is all but the last, which takes half an hour. It needs the `test` extra,
+for Ciw and Gymnasium, and a git clone. The parts that measure memory need Linux.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from constellation import constellation
 from contiguous import contiguous
 from memory import ENDURANCE, MEMORY, peaks
 from slots import agreement, slots
+from stepping import stepping
 from threadpoolctl import threadpool_limits
 from timing import fastest, header, once, row
 
@@ -240,6 +241,7 @@ def main() -> None:
         "slots": partial(slots, only=only),
         "constellation": partial(constellation, only=only),
         "contiguous": lambda _: contiguous(),
+        "stepping": lambda _: stepping(only),
         "scale": lambda _: scale(only),
         "memory": lambda _: peaks(MEMORY, only),
         "startup": startup,

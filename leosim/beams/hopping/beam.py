@@ -35,6 +35,7 @@ class Hopping(Beam):
         self._aims_freely = self.scheme.plan == "max_weight" and self.scheme.targets == "free"
         self._plan = FreePlan(satellite) if self._aims_freely else PLANS.entries[self.scheme.plan]
         self._dwells: Iterator[Dwell] = iter(())
+        self._dwell_ends = 0  # The slot after the present dwell's last.
         self._by_delay = self.scheme.steering == "delay"
         self._exact = self.payload.steers_exactly(self._by_delay)
         self.is_flat = self._by_delay and self.scheme.admit_within_db is None
@@ -60,7 +61,20 @@ class Hopping(Beam):
                 self._cache.clear()
         context.record(targets)
         assert dwell is not None
-        return int(dwell.length) * scheme.dwell_slots
+        slots = int(dwell.length) * scheme.dwell_slots
+        self._dwell_ends = slot + slots
+        return slots
+
+    def needs_dwell(self, slot: int) -> bool:
+        """Whether the plan is about to be asked. If so, the context is as it will see it."""
+        if slot < self._dwell_ends:
+            return False
+        self.context.sync(slot)
+        return len(self.context.targets) > 0
+
+    def follow(self, dwell: Dwell) -> None:
+        """Take this as the next dwell, without asking the plan."""
+        self._dwells = iter([dwell])
 
     def _checked(self, dwell: Dwell | None) -> tuple[int | Aim, ...]:
         context = self.context

@@ -8,6 +8,7 @@ import numpy as np
 from leosim.beams.hopping.aims import Aim
 from leosim.beams.hopping.scores import BeamScores
 from leosim.beams.hopping.targets import Targets
+from leosim.core.observation import REPORTED, fill_report
 from leosim.scenario.streams import Stream, generator
 from leosim.world.satellite import Satellite
 
@@ -36,13 +37,14 @@ class PlanContext:
         self.satellite = satellite.number
         self.slot = 0
         self.lit: tuple[int | Aim, ...] = ()  #: The targets of the last dwell.
+        self.all_targets = places.all  #: Every user, or the cells that cover the users' region.
         self.targets = np.empty(0, int)
         self.u, self.v = np.empty((2, 0))
         self.demand_bps = np.empty(0)  #: The mean rate that each target's users offer.
         self._row_of_user = np.empty(0, int)
         self._one_each = False  # Whether the targets have one user each, in the users' order.
-        self._rows: dict[int, int] = {}
-        self._last_lit: dict[int | Aim, int] = {}
+        self._rows: dict[int | Aim, int] = {}
+        self._lit_at = np.empty(0, np.int64)  # The slot in which each target's last dwell began.
         self._scores: BeamScores | None = None
         self._synced = -1
 
@@ -52,11 +54,12 @@ class PlanContext:
         if self._synced == satellite.moves:
             return
         self._synced, users = satellite.moves, satellite.sight.users
+        lit_at = dict(zip(self._rows, self._lit_at.tolist(), strict=True))
         self.targets, self._row_of_user = np.unique(places.of_user[users], return_inverse=True)
         self._one_each = np.array_equal(self._row_of_user, np.arange(len(users)))
         self._rows = {target: row for row, target in enumerate(self.targets.tolist())}
         just_now = slot - self.scheme.dwell_slots
-        self._last_lit = {target: self._last_lit.get(target, just_now) for target in self._rows}
+        self._lit_at = np.array([lit_at.get(target, just_now) for target in self._rows], np.int64)
         seen = places.seen_from(satellite.state, self.targets)
         self.u, self.v = seen.u, seen.v
         self.demand_bps = self._total(places.offered_bps[users])
@@ -66,7 +69,8 @@ class PlanContext:
         """Note that a dwell begins. The simulator calls this."""
         self.lit = targets
         for target in targets:
-            self._last_lit[target] = self.slot
+            if (row := self._rows.get(target)) is not None:
+                self._lit_at[row] = self.slot
 
     def in_view(self, target: int) -> bool:
         return target in self._rows
@@ -79,10 +83,7 @@ class PlanContext:
     @property
     def waited_s(self) -> np.ndarray:
         """The time since each target's last dwell began, or since it came into view."""
-        began = np.fromiter(
-            (self._last_lit[target] for target in self._rows), float, len(self._rows)
-        )
-        return (self.slot - began) * self._receiver.slot_s
+        return (self.slot - self._lit_at) * self._receiver.slot_s
 
     @property
     def unserved_s(self) -> np.ndarray:
@@ -100,6 +101,22 @@ class PlanContext:
         sight, payload = self._satellite.sight, self._payload
         snr = sight.snr_per_gain * sight.power_w * payload.elements**2 / payload.tones
         return 10 * np.log10(self._total(snr))
+
+    def report(self) -> np.ndarray:
+        """`backlog_bits`, `oldest_s`, `unserved_s` and `waited_s` as four rows, in less time."""
+        self.sync(self.slot)  # The kernel checks no bounds.
+        satellite, report = self._satellite, np.empty((REPORTED, len(self._lit_at)))
+        fill_report(
+            satellite.terminals,
+            satellite.sight.users,
+            self._row_of_user,
+            satellite.pressure(),
+            self._lit_at,
+            self.slot,
+            self._receiver.slot_s,
+            report,
+        )
+        return report
 
     def weighted_rates(self, rows: np.ndarray) -> np.ndarray:
         """Estimate Σ backlog × bits served in one dwell, over all users, for `targets[rows]`."""

@@ -102,7 +102,7 @@ def max_weight(context: PlanContext) -> Iterator[Dwell]:
     if len(rows) == 0:
         yield Dwell(context.lit)
         return
-    tried = rows if len(rows) <= _CANDIDATES else _highest(backlog, _CANDIDATES)
+    tried = rows if len(rows) <= _CANDIDATES else highest(backlog, _CANDIDATES)
     rates = context.weighted_rates(tried)
     if context.chains == 1 and not scheme.guard_us and scheme.max_revisit_ms is None:
         yield Dwell([context.targets[tried[rates.argmax()]]])
@@ -115,7 +115,7 @@ def max_weight(context: PlanContext) -> Iterator[Dwell]:
     yield Dwell([context.targets[row] for row in _best_apart(context, score, slack)])
 
 
-def _highest(values: np.ndarray, count: int) -> np.ndarray:
+def highest(values: np.ndarray, count: int) -> np.ndarray:
     """The rows of the highest values, in rising order. Of equal ones, the first are taken."""
     least = np.partition(values, -count)[-count]
     taken = values > least

@@ -4,9 +4,13 @@ import numpy as np
 
 from leosim.scenario.sections import Scheme
 from leosim.space.cells import HexGrid
+from leosim.space.earth import arc_m, normal_at
 from leosim.space.orbits import State
 from leosim.space.view import Look, look
 from leosim.world.world import World
+
+#: A normal scatter on the map passes this many standard deviations once in 65 million draws.
+_SPREADS = 6
 
 
 def uses_cells(scheme: Scheme) -> bool:
@@ -29,6 +33,22 @@ def grid_of(world: World, scheme: Scheme) -> HexGrid:
     return HexGrid(world.layout.plane, radius_m)
 
 
+def all_targets(world: World, scheme: Scheme) -> range:
+    """Every user; or the whole rings of cells that cover the region, whatever the drop of users."""
+    if not uses_cells(scheme):
+        return range(len(world.users))
+    layout, radius_m = world.layout.guard or world.layout, grid_of(world, scheme).radius_m
+    reach_m = layout.radius_m
+    if np.isinf(reach_m):
+        assert layout.anchors
+        sites = normal_at(layout.anchors.lat_deg, layout.anchors.lon_deg)
+        reach_m = arc_m(sites, layout.plane.center).max() + _SPREADS * layout.spread_m
+    reach_m += _SPREADS * 1e3 * world.scenario.knowledge.position_error_km
+    # A place is within a radius of its cell's centre, and ring n's are 1.5 n radii out or more.
+    rings = int((reach_m / radius_m + 1) / 1.5)
+    return range(1, 2 + 3 * rings * (rings + 1))
+
+
 class Targets:
     """The places that a scheme's beams may point at: its users, or cells fixed to the Earth."""
 
@@ -39,6 +59,9 @@ class Targets:
         everyone = np.arange(len(world.users))
         #: Each user's target.
         self.of_user = self._grid.locate(self._normals) if self._grid else everyone
+        usual = all_targets(world, scheme)
+        #: Those that any drop of users may need, and surely those that this one does.
+        self.all = range(usual.start, max(usual.stop, self.of_user.max() + 1))
         self.offered_bps = world.demand.rate_bps  #: Each user's mean rate.
 
     def exists(self, target: int) -> bool:

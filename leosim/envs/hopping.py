@@ -1,0 +1,144 @@
+"""The Gymnasium environment: an agent in the place of a hopping scheme's plan."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from leosim.beams.hopping.targets import all_targets, target_kind
+from leosim.envs.episode import Episode
+from leosim.envs.observation import LOWEST, check_rows
+from leosim.envs.rewards import Reward
+from leosim.errors import LeosimError, suggest
+from leosim.scenario import Scenario, ScenarioLike, load_scenario
+from leosim.scenario.sections import Scheme
+from leosim.study.results import Results
+from leosim.world.world import build_world
+
+Info = dict[str, Any]
+
+
+class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
+    """A step is one dwell of one satellite, and an episode is one run of the scenario.
+
+    `scheme` names the hopping scheme whose plan the agent replaces; unset, it is the first.
+    `reward` is a function of an `Outcome`; unset, it is the goodput in bit/s/Hz.
+    `max_targets` is the number of rows in an observation; unset, every target has one.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "demo",
+        scheme: str | None = None,
+        reward: Reward | None = None,
+        max_targets: int | None = None,
+        render_mode: None = None,
+    ) -> None:
+        if render_mode is not None:  # On a TypeError, stable-baselines3 tries again without one.
+            raise TypeError(f"leosim/Hopping-v0 draws nothing: render_mode is {render_mode!r}.")
+        if not (reward is None or callable(reward)):
+            raise LeosimError(f"reward = {reward!r} should be a function of an Outcome.")
+        #: With that one scheme, which says whether it lights cells or users.
+        self.scenario = _for_agent(load_scenario(scenario), scheme)
+        (settings,) = self.scenario.schemes.values()
+        world = build_world(self.scenario)
+        rows = len(all_targets(world, settings)) if max_targets is None else max_targets
+        self._rows, self._chains = check_rows(rows), self.scenario.chains_of(settings)
+        self._reward = reward
+        self._dwell_hz_s = world.payload.bandwidth_hz * world.flight.slot_s * settings.dwell_slots
+
+        lowest, choices = np.tile(LOWEST, (self._rows, 1)), self._rows + 1
+        self.observation_space = spaces.Box(lowest, np.ones_like(lowest), dtype=np.float32)
+        self.action_space = (
+            spaces.MultiDiscrete([choices] * self._chains)
+            if self._chains > 1
+            else spaces.Discrete(choices)
+        )
+        self._episode: Episode | None = None
+        self._ended: Episode | None = None  # Kept until the next episode's first step.
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        """`seed` takes the place of the scenario's. Without it, one is drawn."""
+        super().reset(seed=seed)
+        if options:
+            raise LeosimError(f"reset takes no options, and was given {options!r}.")
+        if seed is None:
+            seed = int(self.np_random.integers(2**63))
+        # Saved results name the scheme's plan, which did not make them.
+        description = f"An agent took the place of the plan. {self.scenario.description}".strip()
+        scenario = load_scenario(self.scenario, {"seed": seed, "description": description})
+        self._episode = episode = Episode(scenario, self._rows)
+        return episode.observer.observe(), self._info(episode) | {"seed": seed}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, Info]:
+        episode = self._begun()
+        if episode.is_over:
+            raise gymnasium.error.ResetNeeded("The episode has ended. Call reset().")
+        before = episode.simulation.slot
+        episode.choose(action)
+        reward = self._reward_of(episode) if episode.simulation.slot > before else 0.0
+        self._ended = episode if episode.is_over else None
+        return episode.observer.observe(), reward, False, episode.is_over, self._info(episode)
+
+    def action_masks(self) -> np.ndarray:
+        """The choices worth making, chain after chain in one array, as sb3-contrib takes them."""
+        return self._begun().observer.flat_masks()
+
+    def results(self) -> Results:
+        """The tables of the episode that has just ended. They outlast a reset, but not a step."""
+        if self._ended is None:
+            raise LeosimError("No episode has just ended. Step until `truncated` is true.")
+        return self._ended.results()
+
+    def close(self) -> None:
+        self._episode = None
+
+    def _begun(self) -> Episode:
+        if self._episode is None:
+            raise gymnasium.error.ResetNeeded("No episode has begun. Call reset().")
+        return self._episode
+
+    def _reward_of(self, episode: Episode) -> float:
+        slot = episode.simulation.slot
+        if self._reward is None:
+            return episode.accounts.delivered_bits_until(slot) / self._dwell_hz_s
+        reward = self._reward(episode.accounts.outcome_until(slot))
+        if not (isinstance(reward, Real) and math.isfinite(reward)):
+            raise LeosimError(
+                f"The reward before slot {slot} is {reward!r}. It must be one finite number."
+            )
+        return float(reward)
+
+    def _info(self, episode: Episode) -> Info:
+        observer = episode.observer
+        mask = observer.mask.copy()
+        return {
+            "action_mask": (mask,) * self._chains if self._chains > 1 else mask,
+            "targets": observer.targets.copy(),
+            "slot": observer.context.slot,
+            "satellite": observer.context.satellite,
+        }
+
+
+def _for_agent(scenario: Scenario, name: str | None) -> Scenario:
+    """The scenario with only the scheme that the agent steers."""
+    schemes = scenario.schemes
+    fit = [name for name, one in schemes.items() if one.beam == "hopping" and one.targets != "free"]
+    if name is None and not fit:
+        name, schemes = "agent", {"agent": Scheme(beam="hopping")}
+    elif name is None:
+        name = fit[0]
+    elif name not in schemes:
+        raise LeosimError(f"There is no scheme '{name}'. {suggest(str(name), schemes)}")
+    elif name not in fit:
+        raise LeosimError(
+            f"An agent lights cells or users, which the scheme '{name}' does not. Name one with "
+            'beam = "hopping" and without targets = "free".'
+        )
+    scheme = schemes[name].model_copy(update={"targets": target_kind(schemes[name])})
+    return scenario.model_copy(update={"schemes": {name: scheme}})
