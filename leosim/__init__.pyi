@@ -45,5 +45,6 @@ from .study.snapshots import (
     footprints as footprints,
     snapshot as snapshot,
 )
+from .study.stepping import Simulation as Simulation
 from .study.sweeps import sweep as sweep
 from .traffic.sources import Arrivals as Arrivals, TrafficContext as TrafficContext

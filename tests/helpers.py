@@ -10,6 +10,7 @@ ROOT = Path(__file__).parents[1]
 TLE = ROOT / "configs/data/starlink_like.tle"
 SITES = ROOT / "configs/data/sites.csv"
 LIGHT_KM_MS = 299.792458
+PICTURES = "glimpse", "frames", "poses", "lobes"
 TABLES = (
     "summary",
     "classes",
@@ -21,6 +22,8 @@ TABLES = (
     "satellites",
     "track",
     "packets",
+    "grants",
+    "dwells",
 )
 ELEMENTS = {
     "orbit.kind": "elements",
@@ -58,9 +61,13 @@ def sites(path):
     return {"users.layout": "file", "users.file": path, "users.count": None}
 
 
-def assert_same_tables(one, other):
-    for name in TABLES:
+def assert_same_tables(one, other, names=TABLES):
+    for name in names:
         pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
+
+
+def assert_same_tables_and_pictures(one, other):
+    assert_same_tables(one, other, (*TABLES, *PICTURES))
 
 
 def with_checksum(line):

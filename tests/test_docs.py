@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from helpers import ROOT, TABLES, run
+from helpers import PICTURES, ROOT, TABLES, run
 
 import leosim
 import leosim.report
@@ -37,7 +37,7 @@ def test_the_scenario_reference_is_current():
 
 def test_every_column_and_public_name_is_described():
     results = run()
-    columns = {column for table in TABLES for column in getattr(results, table)}
+    columns = {column for table in (*TABLES, *PICTURES) for column in getattr(results, table)}
     assert [column for column in columns if f"`{column}`" not in text("results.md")] == []
     public = [*leosim.__all__, *leosim.report.__all__]
     assert [name for name in public if not re.search(rf"`{name}\b", text("interface.md"))] == []

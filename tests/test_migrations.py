@@ -1,4 +1,4 @@
-"""Folders of format 1 open whole, with the later columns wherever what they hold settles them."""
+"""Earlier formats open whole, with the later columns wherever what they hold settles them."""
 
 import json
 import shutil
@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, TABLES, assert_same_tables, run, small
+from helpers import PICTURES, ROOT, TABLES, assert_same_tables, run, small
 
 import leosim
 from leosim.results.files import FORMAT_VERSION
@@ -29,7 +29,7 @@ def stored(tmp_path):
 
 
 def strip_to_format_1(folder, tables):
-    for name in tables:
+    for name in set(tables) - {"packets"}:
         path = folder / f"{name}.parquet"
         pd.read_parquet(path).drop(columns=NEW, errors="ignore").to_parquet(path, index=False)
     manifest = json.loads((folder / "manifest.json").read_text())
@@ -66,6 +66,18 @@ def test_the_stored_run_gets_todays_columns_and_saves_again(stored, tmp_path):
     assert_same_tables(
         old, leosim.load_results(old.save(stored / "run", overwrite=True, report=False))
     )
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_tables_of_format_3_are_empty_in_an_earlier_folder(version):
+    old = leosim.load_results(ROOT / f"tests/stored/format-{version}/run")
+    new = run({"output.schedule": True}, hopping={})
+    for name in ("grants", "dwells", *PICTURES):
+        empty, filled = getattr(old, name), getattr(new, name)
+        assert empty.empty
+        assert list(empty.dtypes.astype(str).items()) == list(filled.dtypes.astype(str).items())
+    assert new.manifest.keys() <= old.manifest.keys()
+    assert old.manifest["migrated_from"] == version
 
 
 def test_an_unfinished_sweep_opens_but_does_not_resume(stored):

@@ -6,10 +6,18 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import ELEMENTS, ROOT, TLE, assert_same_tables, run, sites
+from helpers import (
+    ELEMENTS,
+    ROOT,
+    TLE,
+    assert_same_tables,
+    assert_same_tables_and_pictures,
+    run,
+    sites,
+)
 
 import leosim
-from leosim.results.packets import PacketLog
+from leosim.results.logs import Log
 from leosim.traffic import queues
 
 LOG = {"output.packets": True}
@@ -24,7 +32,7 @@ def test_a_saved_run_loads_whole_and_runs_again_without_its_inputs(write, tmp_pa
     results = run(ELEMENTS, sites(path), LOG, change, rainbow={}, hopping={"admit_within_db": 9})
     path.unlink()
     folder = results.save(tmp_path / "a/b", report=False).rename(tmp_path / "moved")
-    assert_same_tables(results, leosim.load_results(folder))
+    assert_same_tables_and_pictures(results, leosim.load_results(folder))
     assert_same_tables(results, leosim.run(folder / "scenario.toml"))
     manifest = json.loads((folder / "manifest.json").read_text())
     assert (
@@ -43,7 +51,7 @@ def test_the_log_is_the_same_however_often_it_is_flushed(monkeypatch):
 
 def test_results_can_go_to_another_process():
     sent = pickle.dumps(run(LOG))
-    assert_same_tables(pickle.loads(sent), run(LOG))
+    assert_same_tables_and_pictures(pickle.loads(sent), run(LOG))
 
 
 def test_nothing_is_overwritten_unasked(tmp_path, write):
@@ -82,7 +90,7 @@ def test_a_failed_save_leaves_the_earlier_result_and_nothing_else(
     def fail(*_):
         raise raised
 
-    monkeypatch.setattr(PacketLog, "write", fail)
+    monkeypatch.setattr(Log, "write", fail)
     with pytest.raises(seen):
         run({"seed": 2}).save(tmp_path / "out", overwrite=True)
     assert [path.name for path in tmp_path.iterdir()] == ["out"]

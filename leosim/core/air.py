@@ -12,8 +12,13 @@ from leosim.core.lanes import prefetch, unsigned
 from leosim.core.records import RECEPTION, SINR_BIN_DB, SINR_BINS, SINR_LEAST_DB
 from leosim.core.vecmath import larger, log
 
-#: A run of bits that one user sends in a slot, and that arrives or fails as a whole.
-BLOCK = np.dtype([("user", "i8"), ("bits", "f8"), ("failed", "i8")])
+#: A run of bits that one user sends in a slot, and that arrives or fails as a whole. It has room
+#: for `bits`, and the queues note how many of theirs it `carried`. Its `place` is that of its first
+#: subcarrier in the flattened grant, or EVERYWHERE.
+BLOCK = np.dtype(
+    [("user", "i8"), ("bits", "f8"), ("carried", "f8"), ("failed", "i4"), ("place", "i4")]
+)
+EVERYWHERE = -1  #: The block is spread over all of its user's subcarriers.
 _LN2 = np.log(2.0)
 _DB_PER_NEPER = 10 / np.log(10)
 _DEEPEST_FADE = 1e-30  # Keeps the logarithm of an SINR finite.
@@ -115,8 +120,9 @@ def transmit(
     is_measured: bool,
     antenna: Antenna,
     blocks: np.ndarray,
+    sinr: np.ndarray,
 ) -> int:
-    """Fill `blocks` from a legal grant, and return their number.
+    """Fill `blocks` and the faded `sinr` (R, M) from a legal grant; return the number of blocks.
 
     Each subcarrier carries `symbols` symbols. At Shannon's rate a user's bits form one block,
     which cannot fail; with modes, each subcarrier is a block, or each user's run if it is one
@@ -138,6 +144,8 @@ def transmit(
         if antenna.is_contiguous:
             equalise(owner[chain], mean)
             equalise(owner[chain], faded)
+        for m in range(tones):
+            sinr[chain, m] = faded[m]
         if is_measured:
             _measure(users, owner[chain], antenna)
         if len(modes.efficiency) == 0:
@@ -154,7 +162,7 @@ def transmit(
             mode = best_mode(mean[m], modes.select_snr)
             if mode >= 0:
                 block = blocks[filled]
-                block["user"] = users[owner[chain, m]]
+                block["user"], block["place"] = users[owner[chain, m]], chain * tones + m
                 block["bits"] = symbols * modes.efficiency[mode]
                 block["failed"] = faded[m] * (1 + 1e-9) < modes.decode_snr[mode]
                 filled += 1
@@ -162,5 +170,6 @@ def transmit(
         if nats[k] > 0:
             block = blocks[filled]
             block["user"], block["bits"], block["failed"] = users[k], symbols * nats[k] / _LN2, 0
+            block["place"] = EVERYWHERE
             filled += 1
     return filled

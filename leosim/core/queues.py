@@ -283,9 +283,10 @@ def close_slot(
             whole = int(sent + terminal["spare_bits"] + 1e-9)
             terminal["spare_bits"] += sent - whole
             sent = _send(state, block["user"], whole, block["failed"] > 0, slot)
+        block["carried"] = 0.0 if block["failed"] else sent
         if sent > 0:
             terminal["sending"] = 1
-            terminal["slot_bits"] += 0.0 if block["failed"] else sent
+            terminal["slot_bits"] += block["carried"]
             terminal["blocks"] += counted
             terminal["failed_blocks"] += counted * block["failed"]
     _admit(state, arrivals, (slot + 1) * ledger["slot_s"] - TICK_S, slot)

@@ -16,7 +16,7 @@ from leosim.errors import LeosimError, Warnings, category_names
 from leosim.readers.text import parse_json, read_text
 from leosim.results import versions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 

@@ -17,13 +17,17 @@ from leosim.errors import LeosimWarning, OverloadWarning
 from leosim.readers.text import parse_toml, read_text
 from leosim.results import links
 from leosim.results.files import FORMAT_VERSION, unreadable
-from leosim.results.packets import PacketLog
+from leosim.results.layouts import PICTURES
+from leosim.results.logs import Log
 from leosim.results.tails import add_left_out_shares
 
 Settings = dict[str, Any]
 
-#: The tables, beside the packet log, in each earlier format's run folder.
-STORED_TABLES = {1: ("summary", "classes", "users", "slots", "latency", "track")}
+#: The tables in each earlier format's run folder.
+STORED_TABLES: dict[int, tuple[str, ...]] = {
+    1: ("summary", "classes", "users", "slots", "latency", "track", "packets")
+}
+STORED_TABLES[2] = (*STORED_TABLES[1], "sinr", "handovers", "satellites")
 _SIZED_KINDS = ("poisson", "cbr", "on_off")
 
 
@@ -33,7 +37,7 @@ class StoredRun(NamedTuple):
     tables: dict[str, pd.DataFrame]
     manifest: dict[str, Any]
     settings: Settings
-    log: PacketLog
+    log: Log  #: Of the packets.
 
 
 class StoredSweep(NamedTuple):
@@ -134,6 +138,16 @@ def _sweep_from_1(sweep: StoredSweep) -> None:
     _insert(table, "left_out_share", "undelivered_share", table.undelivered_share.where(settled))
 
 
+def _run_from_2(run: StoredRun) -> None:
+    """Nothing was kept of the inside of a run."""
+    run.tables.update({name: layout.frame() for name, layout in PICTURES.items()})
+    run.manifest.update(map=None, glimpse_slots=None)
+
+
+def _sweep_from_2(sweep: StoredSweep) -> None:
+    """A sweep's table is the same in format 3."""
+
+
 def _traffic_by_class(settings: Settings) -> dict[str, Settings]:
     shared = settings["traffic"]
     own = {name: shared | part.get("traffic", {}) for name, part in settings["classes"].items()}
@@ -211,7 +225,7 @@ def _add_slot_columns_of_2(
     _insert(slots, "served_ratio", "active_user_ratio", served)
 
 
-def _logged_deliveries(log: PacketLog, slot_s: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _logged_deliveries(log: Log, slot_s: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The `packets` and `bits` delivered for each scheme and user, and each scheme and slot."""
     by_user, by_slot = [], []
     for batch in log.batches():
@@ -238,5 +252,5 @@ def _categorise_warnings(manifest: dict[str, Any]) -> None:
 
 
 #: Each takes the format that it is listed under to the next.
-_RUN_STEPS: dict[int, Callable[[StoredRun], None]] = {1: _run_from_1}
-_SWEEP_STEPS: dict[int, Callable[[StoredSweep], None]] = {1: _sweep_from_1}
+_RUN_STEPS: dict[int, Callable[[StoredRun], None]] = {1: _run_from_1, 2: _run_from_2}
+_SWEEP_STEPS: dict[int, Callable[[StoredSweep], None]] = {1: _sweep_from_1, 2: _sweep_from_2}

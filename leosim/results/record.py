@@ -1,5 +1,6 @@
 """A finished run, and its folder."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,8 +11,9 @@ import pandas as pd
 from leosim.readers.text import parse_toml, read_bytes, read_text
 from leosim.results.files import FORMAT_VERSION, read_manifest, read_parquet, write_csv
 from leosim.results.labels import show_column
+from leosim.results.layouts import PICTURES
+from leosim.results.logs import Logs
 from leosim.results.migrations import STORED_TABLES, StoredRun, migrate_run, stored_settings
-from leosim.results.packets import PacketLog
 from leosim.results.tails import footnote
 from leosim.scenario.bundle import Bundle
 
@@ -32,6 +34,10 @@ _SHOWN = (
 )
 
 
+def _blank(name: str) -> pd.DataFrame:
+    return PICTURES[name].frame()
+
+
 @dataclass(eq=False, repr=False)
 class Record:
     summary: pd.DataFrame  #: One row for each scheme.
@@ -45,7 +51,8 @@ class Record:
     track: pd.DataFrame  #: The sub-satellite points through the run.
     manifest: dict[str, Any]
     _bundle: Bundle
-    _log: PacketLog = field(default_factory=PacketLog)
+    _logs: Logs = field(default_factory=Logs)
+    _picture: Callable[[str], pd.DataFrame] = _blank  # Gives any of the PICTURES.
 
     def __repr__(self) -> str:
         shown = self.summary[list(_SHOWN)]
@@ -57,7 +64,37 @@ class Record:
     @cached_property
     def packets(self) -> pd.DataFrame:
         """One row for each packet; empty unless `output.packets` was on. Read on first use."""
-        return self._log.read()
+        return self._logs.packets.read()
+
+    @cached_property
+    def grants(self) -> pd.DataFrame:
+        """One row for each run of adjacent subcarriers; empty unless `output.schedule` was on."""
+        return self._logs.grants.read()
+
+    @cached_property
+    def dwells(self) -> pd.DataFrame:
+        """Where each hopping beam pointed, and when; empty unless `output.schedule` was on."""
+        return self._logs.dwells.read()
+
+    @cached_property
+    def glimpse(self) -> pd.DataFrame:
+        """The busiest satellite's grants in a few slots of mid-run."""
+        return self._picture("glimpse")
+
+    @cached_property
+    def frames(self) -> pd.DataFrame:
+        """A sample of the users' queues, in a sample of the slots."""
+        return self._picture("frames")
+
+    @cached_property
+    def poses(self) -> pd.DataFrame:
+        """Where their satellites were in those slots, and which pattern of `lobes` each had."""
+        return self._picture("poses")
+
+    @cached_property
+    def lobes(self) -> pd.DataFrame:
+        """The outlines of the beams, as directions from their satellite."""
+        return self._picture("lobes")
 
     @property
     def warnings(self) -> list[str]:
@@ -69,9 +106,10 @@ class Record:
         return parse_toml("scenario.toml", self._bundle.toml)
 
     def _write(self, folder: Path) -> None:
-        for name in TABLES:
+        for name in (*TABLES, *PICTURES):
             getattr(self, name).to_parquet(folder / f"{name}.parquet", index=False)
-        self._log.write(folder / "packets.parquet")
+        for name, log in self._logs._asdict().items():
+            log.write(folder / f"{name}.parquet")
         write_csv(self.summary, folder / "summary.csv")
         write_csv(self.users, folder / "users.csv")
         self._bundle.write(folder)
@@ -79,15 +117,22 @@ class Record:
     @classmethod
     def _read(cls, folder: Path) -> Self:
         manifest = read_manifest(folder, "run")
-        names = STORED_TABLES.get(manifest["format_version"], TABLES)
-        tables = {name: read_parquet(folder / f"{name}.parquet") for name in names}
+        names = STORED_TABLES.get(manifest["format_version"], (*TABLES, *PICTURES, *Logs._fields))
+        tables = {
+            name: read_parquet(folder / f"{name}.parquet")
+            for name in names
+            if name not in Logs._fields
+        }
         inputs = {
             path.relative_to(folder).as_posix(): read_bytes(path)
             for path in sorted((folder / "inputs").rglob("*"))
             if path.is_file()
         }
         bundle = Bundle(read_text(folder / "scenario.toml"), inputs)
-        log = PacketLog.open(folder / "packets.parquet")
+        logs = Logs.open(folder, names)
         if manifest["format_version"] < FORMAT_VERSION:
-            migrate_run(StoredRun(tables, manifest, stored_settings(folder), log))
-        return cls(**tables, manifest=manifest, _bundle=bundle, _log=log)
+            migrate_run(StoredRun(tables, manifest, stored_settings(folder), logs.packets))
+        pictures = {name: tables.pop(name) for name in PICTURES}
+        return cls(
+            **tables, manifest=manifest, _bundle=bundle, _logs=logs, _picture=pictures.__getitem__
+        )

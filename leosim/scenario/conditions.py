@@ -21,7 +21,8 @@ def holds(condition: str, section: Any, scenario: Any) -> bool:
 def _passes(test: str, section: Any, scenario: Any) -> bool:
     name, relation, values = test.split(" ", 2)
     value = reduce(getattr, name.split("."), scenario if "." in name else section)
-    return (("unset" if value is None else value) in values.split(" | ")) == (relation == "=")
+    written = "unset" if value is None else str(value).lower() if isinstance(value, bool) else value
+    return (written in values.split(" | ")) == (relation == "=")
 
 
 def in_full(condition: str, place: str) -> str:

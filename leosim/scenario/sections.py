@@ -1,6 +1,7 @@
 """Every scenario key: its default, range and meaning. The template and the manual come from here."""
 
 from datetime import datetime
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -34,6 +35,17 @@ def _tiling(colors: int) -> int:
     if colors not in (1, 3, 4):
         raise ValueError("a grid of beams has 1, 3 or 4 colours. Choose one of those.")
     return colors
+
+
+def _slot_range(slots: Any) -> Any:
+    is_pair = isinstance(slots, list | tuple) and len(slots) == 2
+    is_whole = is_pair and all(isinstance(n, Integral) and not isinstance(n, bool) for n in slots)
+    if not (is_whole and 0 <= slots[0] < slots[1]):
+        raise ValueError(
+            f"{slots!r} is not a range of slots. Give two whole numbers, such as [0, 100]: the "
+            "first slot, and a later one at which to stop."
+        )
+    return slots
 
 
 def _listed(shells: Any) -> Any:
@@ -198,6 +210,8 @@ class Knowledge(Section):
 
 class Output(Section):
     packets: bool = key(False, "Keep one row for each packet.")
+    schedule: bool = key(False, "Keep the tables grants and dwells: who had which subcarriers, and where each hopping beam pointed.")
+    schedule_slots: Annotated[tuple[int, int], BeforeValidator(_slot_range)] | None = key(None, "The first slot to keep them for, from 0, and the one after the last. Unset, it is the whole run.", "schedule = true", [0, 100])
 
 
 class UserClass(Section):

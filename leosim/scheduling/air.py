@@ -1,14 +1,16 @@
 """One slot on the air: every satellite grants, and the faded channel decides what gets through."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from leosim.core import interference
 from leosim.core.air import BLOCK, Foreign, antenna_for, transmit
 from leosim.core.fading import fill_order
+from leosim.core.grants import Grant
 from leosim.link.receiver import Receiver
 from leosim.scenario.streams import Stream, hash_key
+from leosim.scheduling.aired import Aired
 from leosim.scheduling.belief import Belief
 from leosim.scheduling.mitigation import MITIGATIONS, Reception
 from leosim.scheduling.scheduler import Scheduler
@@ -42,6 +44,10 @@ class Air:
         self._is_mitigated = mitigation != "none"
         self._schedulers: Sequence[Scheduler] = ()
         self._blocks = np.empty(0, BLOCK)
+        self._sinr = np.empty((0, self._chains, self._tones))
+        #: Of the last slot: each satellite and spot, its senders, its grant, and its blocks' end.
+        self._last: list[tuple[tuple[int, int], np.ndarray, Grant, int]] = []
+        self._last_slot = -1
         self._quiet = np.zeros((self._chains, self._tones))
         self._column_of = np.zeros((2, len(users)), np.int64)
 
@@ -50,29 +56,44 @@ class Air:
         self._schedulers = schedulers
         if len(self._blocks) < (most := len(schedulers) * self._quiet.size):
             self._blocks = np.empty(most, BLOCK)
+            self._sinr = np.empty((len(schedulers), *self._quiet.shape))
         self._mitigation.follow(schedulers)
 
     def play(self, slot: int) -> np.ndarray:
         """Return the BLOCK records that the users send in this slot."""
         sent = self._grants(slot)
         foreign, filled = self._foreign(slot, sent), 0
+        self._last, self._last_slot = [], slot
         for at, (scheduler, (senders, grant, symbols)) in enumerate(sent):
+            satellite = scheduler.satellite
             filled += transmit(
                 senders,
                 grant,
                 foreign[at],
-                self._fades.at(slot, scheduler.satellite.number),
+                self._fades.at(slot, satellite.number),
                 symbols,
                 slot >= self._warmup_slots,
                 self.antenna,
                 self._blocks[filled:],
+                self._sinr[at],
             )
+            self._last.append(((satellite.number, satellite.spot), senders.users, grant, filled))
         if self._is_mitigated:
             receptions = [Reception(*one, foreign[at].actual) for at, one in enumerate(sent)]
             self._mitigation.observe(slot, receptions)
         if self._outer_loop:
             self._outer_loop.learn(self._blocks[:filled])
         return self._blocks[:filled]
+
+    def aired(self, only: Container[tuple[int, int]] | None = None) -> list[Aired]:
+        """Copies of what was sent in the slot just closed; or `only` to these satellites' spots."""
+        found, start = [], 0
+        for at, (key, users, grant, end) in enumerate(self._last):
+            if only is None or key in only:
+                blocks = self._blocks[start:end]
+                found.append(Aired.of(self._last_slot, key, users, grant, self._sinr[at], blocks))
+            start = end
+        return found
 
     def covered_users(self) -> np.ndarray:
         """Those whose requests a beam would hear now."""

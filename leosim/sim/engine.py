@@ -5,15 +5,14 @@ import gc
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import nullcontext
-from pathlib import Path
+from contextlib import closing
 
 import joblib
 
 from leosim.registry import REGISTRIES
-from leosim.results.packets import PacketWriter
-from leosim.sim.recorder import SchemeTables
-from leosim.sim.simulation import Simulation
+from leosim.results.logs import Logs
+from leosim.sim.camera import Storyboard
+from leosim.sim.recording import Finished, Recording
 from leosim.world.world import World
 
 #: Told the slots done and the slots in all, over every scheme.
@@ -31,15 +30,19 @@ class _Stopped(Exception):
 
 
 def simulate_scheme(
-    world: World, name: str, log_path: Path | None, report: Callable[[int], None]
-) -> SchemeTables:
-    with PacketWriter(log_path, name) if log_path else nullcontext() as log:
-        report(0)
-        simulation = Simulation(world, name, log)
+    world: World,
+    name: str,
+    logs: Logs,
+    storyboard: Storyboard | None,
+    report: Callable[[int], None],
+) -> Finished:
+    report(0)
+    with closing(Recording(world, name, logs, storyboard)) as recording:
+        simulation = recording.simulation
         while simulation.slots_left:
             simulation.advance(_PROGRESS_SLOTS)
             report(simulation.slot)
-        return simulation.finish()
+        return recording.finish()
 
 
 def _default_threads(world: World) -> int:
@@ -55,12 +58,16 @@ def _default_threads(world: World) -> int:
 
 
 def simulate(
-    world: World, log_paths: dict[str, Path], threads: int | None, progress: Progress | None
-) -> list[SchemeTables]:
+    world: World,
+    logs: Logs,
+    storyboard: Storyboard | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> list[Finished]:
     names, stop = list(world.scenario.schemes), threading.Event()
     done = dict.fromkeys(names, 0)
 
-    def one(name: str) -> SchemeTables:
+    def one(name: str) -> Finished:
         def report(slots: int) -> None:
             if stop.is_set():
                 raise _Stopped
@@ -68,10 +75,10 @@ def simulate(
             if progress:
                 progress(sum(done.values()), world.flight.slots * len(names))
 
-        tables = simulate_scheme(world, name, log_paths.get(name), report)
+        finished = simulate_scheme(world, name, logs, storyboard, report)
         if len(world.users) >= _MANY_USERS:
             gc.collect()  # A simulation refers to itself, so nothing else frees it soon.
-        return tables
+        return finished
 
     threads = min(threads or _default_threads(world), len(names))
     if threads == 1:

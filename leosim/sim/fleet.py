@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from leosim.beams.beam import Beam
 from leosim.beams.grid.lattice import Lattice
 from leosim.beams.grid.spot import divide
 from leosim.beams.kinds import beam_maker
@@ -40,6 +41,9 @@ class Fleet:
         #: Those in service, by rising number of satellite and then of spot.
         self.schedulers: dict[tuple[int, int], Scheduler] = {}
         self.logbook = Logbook(world, queues.terminals)
+
+    def beams(self) -> list[Beam]:
+        return [scheduler.beam for scheduler in self.schedulers.values()]
 
     def move(self, slot: float) -> list[Scheduler]:
         """Bring the geometry to a slot's start. Return those that come into service."""

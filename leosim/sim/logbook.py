@@ -34,12 +34,12 @@ class Logbook:
         self._is_constellation = world.flight.sky.is_constellation
         self._warmup_slots, self._middle = world.scenario.time.warmup_slots, world.flight.slots // 2
         self._slot: int | None = None
-        self._numbers = np.full(count, -1)  # Each user's satellite now, or −1.
-        self._last_numbers = self._numbers  # The last one that it had.
+        self.serving = np.full(count, -1)  #: Each user's satellite now, or −1.
+        self._last_numbers = self.serving  # The last one that it had.
         self._counted = np.zeros((len(_COUNTERS), self._measured))
         self._handovers = [np.empty(0, HANDOVER)]
         self.duties: dict[int, Duty] = {}
-        self.in_mid_run = self._numbers  #: Each user's satellite half-way through the run.
+        self.in_mid_run = self.serving  #: Each user's satellite half-way through the run.
         #: The least range to a user's own satellite; or to a single one, in view or not.
         self.min_range_m = np.full(count, np.inf)
 
@@ -47,10 +47,10 @@ class Logbook:
         """Note each user's row in `overhead`. Return those who have just joined a satellite."""
         is_first, numbers = self._slot is None, np.append(overhead.numbers, -1)[serving]
         self.settle(slot)
-        (joining,) = ((numbers >= 0) & (numbers != self._numbers)).nonzero()
+        (joining,) = ((numbers >= 0) & (numbers != self.serving)).nonzero()
         self._note_handovers(slot, joining, numbers)
         self._note_ranges(overhead.look.range_m, serving)
-        self._numbers = numbers
+        self.serving = numbers
         self._last_numbers = np.where(numbers >= 0, numbers, self._last_numbers)
         if slot <= self._middle:
             self.in_mid_run = numbers
@@ -65,7 +65,7 @@ class Logbook:
         counted = np.array([self._terminals[name] for name in _COUNTERS], float)
         added, self._counted = counted - self._counted, counted
         numbers, rows, users = np.unique(
-            self._numbers[: self._measured], return_inverse=True, return_counts=True
+            self.serving[: self._measured], return_inverse=True, return_counts=True
         )
         user_slots, offered_bits, carried_bits = (np.bincount(rows, values) for values in added)
         full_buffers = np.bincount(rows, self._terminals["saturated"])

@@ -2,10 +2,10 @@
 
 The clock counts slots. Within a slot the processes take turns at fixed fractions of it, so their
 order never depends on when an event was scheduled: the satellites move, the queues report, the
-plans set the beams, and the slot goes on the air. Packets are never events.
+plans set the beams, the slot goes on the air, and onlookers see it. Packets are never events.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable
 
 import simpy
 
@@ -17,7 +17,7 @@ from leosim.traffic.queues import Queues
 
 Process = Generator[simpy.Event, None, None]
 
-_QUEUES, _PLAN, _AIR = 0.25, 0.5, 0.75
+_QUEUES, _PLAN, _AIR, _SEEN = 0.25, 0.5, 0.75, 0.875
 
 
 def satellite_passes(env: simpy.Environment, fleet: Fleet, air: Air) -> Process:
@@ -60,3 +60,10 @@ def slots_on_air(env: simpy.Environment, air: Air, queues: Queues) -> Process:
         if queues.is_polled:
             queues.hear_requests(slot, air.covered_users())
         yield env.timeout(1)
+
+
+def onlooker(env: simpy.Environment, slots: Iterable[int], see: Callable[[int], None]) -> Process:
+    """Look at these slots once they are over. The others cost nothing."""
+    for slot in slots:
+        yield env.timeout(slot + _SEEN - env.now)
+        see(slot)

@@ -1,6 +1,6 @@
 """One scheme's simulation, which can stop after any slot and go on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import simpy
@@ -20,17 +20,17 @@ class Simulation:
     def __init__(
         self, world: World, name: str, log: Callable[[np.ndarray], None] | None = None
     ) -> None:
-        self._world, self._name = world, name
-        receiver = world.receiver(world.scenario.schemes[name])
+        self.world, self.name, self.scheme = world, name, world.scenario.schemes[name]
+        receiver = world.receiver(self.scheme)
         self.queues = Queues(world.demand, world.queue_rules(receiver.scheme), log)
         self.fleet = Fleet(world, receiver, self.queues)
         kind_of_air = GridAir if receiver.scheme.beam == "grid" else Air
-        self._air = kind_of_air(world, receiver, self.fleet.belief)
+        self.air = kind_of_air(world, receiver, self.fleet.belief)
         self._env = env = simpy.Environment()
-        env.process(processes.satellite_passes(env, self.fleet, self._air))
+        env.process(processes.satellite_passes(env, self.fleet, self.air))
         env.process(processes.traffic_sources(env, world.demand, self.queues))
         env.process(processes.user_queues(env, self.queues))
-        env.process(processes.slots_on_air(env, self._air, self.queues))
+        env.process(processes.slots_on_air(env, self.air, self.queues))
 
     @property
     def slot(self) -> int:
@@ -39,12 +39,16 @@ class Simulation:
 
     @property
     def slots_left(self) -> int:
-        return self._world.flight.slots - self.slot
+        return self.world.flight.slots - self.slot
 
     def advance(self, slots: int) -> None:
         """Play this many slots, or as many as are left."""
         if slots := min(slots, self.slots_left):
             self._env.run(until=self.slot + slots)
+
+    def watch(self, slots: Iterable[int], see: Callable[[int], None]) -> None:
+        """Have `see(slot)` called at the end of each of these slots, which rise and lie ahead."""
+        self._env.process(processes.onlooker(self._env, slots, see))
 
     def finish(self) -> SchemeTables:
         """Play the slots that are left, and return the scheme's rows of the tables."""
@@ -52,4 +56,4 @@ class Simulation:
         self.queues.finish()
         logbook = self.fleet.logbook
         logbook.settle(self.slot)
-        return record(self._name, self._world, self.queues, logbook, self._air.antenna)
+        return record(self.name, self.world, self.queues, logbook, self.air.antenna)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from leosim.errors import LeosimError, LossWarning, muted_warnings, suggest, warn
 from leosim.scenario import Scenario, ScenarioLike, load_scenario
-from leosim.study.runs import input_warnings, run
+from leosim.study.runs import input_warnings, run_for_totals
 
 _FEWEST_PACKETS = 200
 _MOST_RUNS = 40
@@ -33,7 +33,7 @@ def find_capacity(
     offered load), `load_factor`, `latency_ms`, `loss` and the number of `runs`. A load higher by
     `tolerance` failed. The capacity is 0 if even a load of a few hundred packets fails.
     """
-    scenario = load_scenario(scenario, {"output.packets": False})
+    scenario = load_scenario(scenario)
     if not (latency_ms > 0 and 0 < percentile <= 100 and 0 <= max_loss < 1 and tolerance > 0):
         raise LeosimError(
             "Give latency_ms > 0, percentile in (0, 100], max_loss in [0, 1) and tolerance > 0."
@@ -92,7 +92,7 @@ def _measure(
         for place, traffic in scenario.traffic_by_place().items()
     }
     with muted_warnings():
-        results = run(load_scenario(scenario, factors))
+        results = run_for_totals(load_scenario(scenario, factors))
     for message, category in input_warnings(results).items():
         warn(message, category)
     if len(results.slots) * scenario.time.slot_ms < 10 * limit_ms:

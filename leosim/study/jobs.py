@@ -14,7 +14,7 @@ from leosim.registry import REGISTRIES
 from leosim.results import versions
 from leosim.scenario import load_scenario
 from leosim.scenario.bundle import Bundle
-from leosim.study.runs import input_warnings, run
+from leosim.study.runs import input_warnings, run_for_totals
 from leosim.study.workers import follow
 
 
@@ -55,9 +55,7 @@ def execute(job: Job) -> Outcome:
     try:
         with tempfile.TemporaryDirectory(prefix="leosim-job-") as folder, muted_warnings():
             path = job.bundle.write(Path(folder))
-            results = run(
-                load_scenario(path, {"seed": job.seed, "output.packets": False}), threads=1
-            )
+            results = run_for_totals(load_scenario(path, {"seed": job.seed}), threads=1)
     except Exception as raised:
         kind = "" if isinstance(raised, LeosimError) else f"{type(raised).__name__}: "
         return Outcome(job.number, error=kind + str(raised).replace(folder + os.sep, ""))

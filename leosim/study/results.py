@@ -10,8 +10,9 @@ from leosim.results.record import Record
 class Results(Record):
     """A run's tables.
 
-    They are `summary`, `classes`, `users`, `slots`, `latency`, `sinr`, `handovers`, `satellites`,
-    `track` and `packets`.
+    They are `summary`, `classes`, `users`, `slots`, `latency`, `sinr`, `handovers`, `satellites`
+    and `track`; the logs `packets`, `grants` and `dwells`; and `glimpse`, `frames`, `poses` and
+    `lobes`, from which pictures are drawn.
     """
 
     def save(

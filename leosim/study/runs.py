@@ -1,8 +1,8 @@
 """One run of a scenario."""
 
+from contextlib import AbstractContextManager
 from functools import cache
 
-import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from leosim.errors import (
@@ -13,15 +13,12 @@ from leosim.errors import (
     collect_warnings,
     named_categories,
 )
-from leosim.readers.cities import CREDIT
-from leosim.results.files import new_manifest, warning_entries
-from leosim.results.packets import PacketLog, no_room
-from leosim.results.tails import add_left_out_shares
+from leosim.results.logs import Logs
 from leosim.scenario import Scenario, ScenarioLike, load_scenario
 from leosim.scenario.bundle import Bundle
+from leosim.sim.camera import Storyboard
 from leosim.sim.engine import Progress, simulate
-from leosim.sim.recorder import SchemeTables, track_table
-from leosim.study.cautions import warn_of_schemes, warn_of_view
+from leosim.study.assembly import assemble
 from leosim.study.results import Results
 from leosim.world.world import build_world
 
@@ -35,14 +32,14 @@ def input_warnings(results: Results) -> Warnings:
     }
 
 
-def credits_for(scenario: Scenario) -> list[str]:
-    """The credit that the scenario's public data asks for."""
-    return [CREDIT] if scenario.users.layout == "cities" else []
-
-
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS threads would only compete with ours, and could reorder sums."""
+    return _thread_pools().limit(limits=1)
 
 
 def run(
@@ -56,35 +53,22 @@ def run(
     scenario = load_scenario(scenario)
     if threads is not None and threads < 1:
         raise LeosimError(f"threads = {threads} should be 1 or more.")
-    names = list(scenario.schemes)
-    # BLAS threads would only compete with ours, and could reorder sums.
-    with collect_warnings() as warnings, _thread_pools().limit(limits=1):
-        log = PacketLog.temporary(len(names)) if scenario.output.packets else PacketLog()
+    return _run(scenario, threads, progress, looks_inside=True)
+
+
+def run_for_totals(scenario: Scenario, threads: int | None = None) -> Results:
+    """As `run`, but with no logs and no pictures, whatever the scenario's [output] says."""
+    return _run(scenario, threads, None, looks_inside=False)
+
+
+def _run(
+    scenario: Scenario, threads: int | None, progress: Progress | None, looks_inside: bool
+) -> Results:
+    with collect_warnings() as warnings, one_blas_thread():
+        logs = Logs.temporary(scenario) if looks_inside else Logs()
         bundle, world = Bundle.of(scenario), build_world(scenario)
-        try:
-            parts = simulate(world, dict(zip(names, log.paths, strict=False)), threads, progress)
-        except OSError as error:
-            if not log.paths:
-                raise
-            raise no_room(error) from None
-        tables = {
-            name: pd.concat([getattr(part, name) for part in parts], ignore_index=True)
-            for name in SchemeTables._fields
-        }
-        del parts  # With many users, they are as large as the tables.
-        add_left_out_shares(tables)
-        warn_of_view(scenario, tables["users"])
-        warn_of_schemes(tables["summary"], tables["classes"])
-    flight = world.flight
-    track = track_table(world, tables["satellites"])
-    manifest = new_manifest("run") | {
-        "inputs": bundle.hashes(),
-        "slots": flight.slots,
-        "satellite": flight.satellite,
-        "satellites_used": flight.satellites_used,
-        "satellites_skipped": flight.satellites_skipped,
-        "start": flight.start and flight.start.isoformat(),
-        "credits": credits_for(scenario),
-        **warning_entries(warnings),
-    }
-    return Results(**tables, track=track, manifest=manifest, _bundle=bundle, _log=log)
+        storyboard = Storyboard.of(world) if looks_inside else None
+        # No name holds the schemes' own tables, so that they are freed once they are joined.
+        return assemble(
+            world, simulate(world, logs, storyboard, threads, progress), logs, bundle, warnings
+        )

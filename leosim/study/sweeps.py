@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from numbers import Integral
@@ -22,14 +23,16 @@ from leosim.results.sweeps import Runs, Sweep, SweepFolder, joined
 from leosim.scenario import ScenarioLike, load_scenario, merged
 from leosim.scenario.bundle import Bundle
 from leosim.sim.engine import Progress
+from leosim.study.assembly import credits_for
 from leosim.study.cautions import warn_of_sweep
 from leosim.study.cluster import on_dask
 from leosim.study.jobs import Job, on_processes, version_error
 from leosim.study.reports import write_report
-from leosim.study.runs import credits_for
 
 MAX_RUNS = 1_000_000
 _VIEW_WARNINGS = 3  # Their counts can differ in every run.
+#: A sweep's fingerprint leaves this line out, so that one begun in format 2, without it, resumes.
+_SCHEDULE_OFF = re.compile(r"(\n\[output]\npackets = \w+\n)schedule = false\n")
 
 
 def sweep(
@@ -72,7 +75,7 @@ def sweep(
         varied = load_scenario(scenario, merged(overrides, dict(zip(values, point, strict=True))))
         bundle = Bundle.of(varied, files)
         credits.update(credits_for(varied))
-        fingerprint.update(bundle.toml.encode())
+        fingerprint.update(_SCHEDULE_OFF.sub(r"\1", bundle.toml).encode())
         todo += [
             Job(len(todo) + r, varied.seed + r, bundle, extensions, {}) for r in range(replications)
         ]

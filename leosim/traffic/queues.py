@@ -128,6 +128,24 @@ class Queues:
     def close_slot(self, slot: int, blocks: np.ndarray) -> None:
         kernels.close_slot(self._state, self._arrivals, slot, self._present, blocks)
 
+    def held_bits(self, users: np.ndarray | slice) -> np.ndarray:
+        """All that these users hold, asked for or not; inf for a full buffer."""
+        terminals = self.terminals
+        return np.where(terminals["saturated"][users], np.inf, terminals["held_bits"][users])
+
+    def oldest_held_s(self, now_s: float) -> np.ndarray:
+        """The age of each user's oldest packet, asked for or not; 0 if it holds none."""
+        pool, heads = self._state.pool, self._state.lanes["head"]
+        first_s = np.full(len(heads), now_s)
+        (users,) = (heads[:, records.FRESH] >= 0).nonzero()
+        first_s[users] = pool["arrival_s"][heads[users, records.FRESH]]
+        users, packets = np.arange(len(heads)), heads[:, records.RESEND]
+        while (is_held := packets >= 0).any():  # These are in order of failure, not of arrival.
+            users, packets = users[is_held], packets[is_held]
+            first_s[users] = np.minimum(first_s[users], pool["arrival_s"][packets])
+            packets = pool["next"][packets]
+        return now_s - first_s
+
     def finish(self) -> None:
         """Count what is left as pending."""
         kernels.empty(self._state, self._present, records.PENDING, len(self.slots))

@@ -1,0 +1,66 @@
+"""A scheme's simulation with all that a run keeps of it."""
+
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+
+from leosim.results.layouts import packet_columns
+from leosim.results.logs import Log, Logs, LogWriter
+from leosim.sim.camera import Camera, Storyboard
+from leosim.sim.film import Film
+from leosim.sim.recorder import SchemeTables
+from leosim.sim.schedule import Schedule
+from leosim.sim.simulation import Simulation
+from leosim.world.world import World
+
+
+class Finished(NamedTuple):
+    tables: SchemeTables
+    film: Film | None = None
+
+
+class Recording:
+    """Advance its `simulation`, of that `kind`, at will, and then call `finish`, or else `close`.
+
+    It writes to the `logs` that are on, and is filmed if there is a `storyboard`.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        name: str,
+        logs: Logs,
+        storyboard: Storyboard | None,
+        kind: type[Simulation] = Simulation,
+    ) -> None:
+        with ExitStack() as files:
+
+            def writer(log: Log) -> LogWriter:
+                path = log.paths[list(world.scenario.schemes).index(name)]
+                opened = LogWriter(path, log.layout, name)
+                files.callback(opened.close)
+                return opened
+
+            def log_packets(rows: np.ndarray) -> None:
+                assert packets
+                packets(packet_columns(rows))
+
+            packets = writer(logs.packets) if logs.packets.paths else None
+            self.simulation = kind(world, name, log_packets if packets else None)
+            self._camera = Camera(self.simulation, storyboard) if storyboard else None
+            self._schedule = None
+            if logs.grants.paths:
+                self._schedule = Schedule(self.simulation, writer(logs.grants), writer(logs.dwells))
+            self._files = files.pop_all()
+
+    def finish(self) -> Finished:
+        """Play the slots that are left, and complete the logs."""
+        with self._files:
+            tables = self.simulation.finish()
+            if self._schedule:
+                self._schedule.finish()
+        return Finished(tables, self._camera.finish() if self._camera else None)
+
+    def close(self) -> None:
+        self._files.close()

@@ -1,0 +1,65 @@
+"""From finished schemes to a run's results."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from leosim.errors import Warnings, collect_warnings
+from leosim.readers.cities import CREDIT
+from leosim.results.files import new_manifest, warning_entries
+from leosim.results.ground import map_entry
+from leosim.results.logs import Logs
+from leosim.results.tails import add_left_out_shares
+from leosim.scenario import Scenario
+from leosim.scenario.bundle import Bundle
+from leosim.sim.film import develop
+from leosim.sim.recorder import SchemeTables, track_table
+from leosim.sim.recording import Finished
+from leosim.study.cautions import warn_of_schemes, warn_of_view
+from leosim.study.results import Results
+from leosim.world.world import World
+
+
+def credits_for(scenario: Scenario) -> list[str]:
+    """The credit that the scenario's public data asks for."""
+    return [CREDIT] if scenario.users.layout == "cities" else []
+
+
+def assemble(
+    world: World, finished: Sequence[Finished], logs: Logs, bundle: Bundle, warnings: Warnings
+) -> Results:
+    """Join the world's schemes, and warn of what their tables show.
+
+    `warnings` are those given so far, and `bundle` is that of the world's scenario.
+    """
+    tables = {
+        name: pd.concat([getattr(one.tables, name) for one in finished], ignore_index=True)
+        for name in SchemeTables._fields
+    }
+    films, flight = [one.film for one in finished if one.film], world.flight
+    del finished  # With many users, they are as large as the tables.
+    with collect_warnings() as own_warnings:
+        add_left_out_shares(tables)
+        warn_of_view(world.scenario, tables["users"])
+        warn_of_schemes(tables["summary"], tables["classes"])
+    manifest = new_manifest("run") | {
+        "inputs": bundle.hashes(),
+        "slots": flight.slots,
+        "satellite": flight.satellite,
+        "satellites_used": flight.satellites_used,
+        "satellites_skipped": flight.satellites_skipped,
+        "start": flight.start and flight.start.isoformat(),
+        "map": map_entry(world.layout.plane, flight.sky.earth, flight.sky.coverage_m),
+        "glimpse_slots": [films[0].glimpse.start, films[0].glimpse.stop] if films else None,
+        "credits": credits_for(world.scenario),
+        **warning_entries({**warnings, **own_warnings}),
+    }
+    return Results(
+        **tables,
+        track=track_table(world, tables["satellites"]),
+        manifest=manifest,
+        _bundle=bundle,
+        _logs=logs,
+        _picture=partial(develop, films),
+    )

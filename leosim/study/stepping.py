@@ -1,0 +1,175 @@
+"""One scheme, played from the user's own code a few slots at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from leosim.errors import (
+    LeosimError,
+    LeosimWarning,
+    collect_warnings,
+    muted_warnings,
+    suggest,
+    warn,
+)
+from leosim.results.layouts import DWELLS, GRANTS
+from leosim.results.logs import Logs
+from leosim.scenario import Scenario, ScenarioLike, load_scenario
+from leosim.scenario.bundle import Bundle
+from leosim.scheduling.aired import grant_columns
+from leosim.sim.camera import Storyboard
+from leosim.sim.dwells import Locator, lights
+from leosim.sim.recording import Finished, Recording
+from leosim.study.assembly import assemble
+from leosim.study.results import Results
+from leosim.study.runs import one_blas_thread
+from leosim.world.world import build_world
+
+
+def with_one_scheme(scenario: Scenario, name: str | None) -> Scenario:
+    """The scenario without its other schemes. With only one, `name` may be None."""
+    names = list(scenario.schemes)
+    if name is None and len(names) > 1:
+        raise LeosimError(
+            f"The scenario has {len(names)} schemes: {', '.join(names)}. Name one, as in "
+            f"scheme={names[0]!r}."
+        )
+    if name is not None and name not in names:
+        raise LeosimError(f"There is no scheme '{name}'. {suggest(str(name), names)}")
+    name = names[0] if name is None else name
+    return scenario.model_copy(update={"schemes": {name: scenario.schemes[name]}})
+
+
+class Simulation:
+    """One scheme of a scenario, which you `step` and look into. It gives the tables of `run`.
+
+    The state is that at the end of the last slot played. Each array is a copy, with an entry for
+    each row of the `users` table.
+    """
+
+    def __init__(self, scenario: ScenarioLike, scheme: str | None = None) -> None:
+        self.scenario = with_one_scheme(load_scenario(scenario), scheme)
+        (self.scheme,) = self.scenario.schemes
+        self._warnings: dict[str, type[LeosimWarning]] = {}
+        self._is_broken = False
+        self._finished: Finished | None = None
+        self._results: Results | None = None
+        #: The backlogs and ages at the end. Making the results empties the queues.
+        self._last_queues: tuple[np.ndarray, np.ndarray] | None = None
+        with self._working():
+            self._logs, self._bundle = Logs.temporary(self.scenario), Bundle.of(self.scenario)
+            self._world = world = build_world(self.scenario)
+            self._recording = Recording(world, self.scheme, self._logs, Storyboard.of(world))
+        self._engine, self._users = self._recording.simulation, slice(world.users.measured)
+
+    def __repr__(self) -> str:
+        return f"Simulation of '{self.scheme}': {self.slot:,} of {self.slots:,} slots played"
+
+    def step(self, slots: int = 1) -> int:
+        """Play this many slots, or as many as are left. Return the number played."""
+        if not isinstance(slots, Integral) or slots < 0:
+            raise LeosimError(f"slots = {slots!r} should be a whole number, 0 or more.")
+        before = self.slot
+        with self._working():
+            self._engine.advance(int(slots))
+        return self.slot - before
+
+    def results(self) -> Results:
+        """Play any slots that are left, and return what `run` gives for this scheme alone."""
+        if self._finished is None:
+            self.step(self.slots)
+            self._last_queues = self.backlog_bits, self.oldest_s
+            with self._working():
+                self._finished = self._recording.finish()
+        if self._results is None:
+            with one_blas_thread():
+                self._results = assemble(
+                    self._world, [self._finished], self._logs, self._bundle, self._warnings
+                )
+        return self._results
+
+    @property
+    def slot(self) -> int:
+        """The next slot, which is also the number played so far."""
+        return self._engine.slot
+
+    @property
+    def slots(self) -> int:
+        """The length of the run."""
+        return self._world.flight.slots
+
+    @property
+    def time_s(self) -> float:
+        return self.slot * self._world.flight.slot_s
+
+    @property
+    def done(self) -> bool:
+        return self.slot == self.slots
+
+    @property
+    def backlog_bits(self) -> np.ndarray:
+        """All that each user holds, whether or not it has asked for it; inf for a full buffer."""
+        if self._last_queues:
+            return self._last_queues[0].copy()
+        return self._engine.queues.held_bits(self._users)
+
+    @property
+    def oldest_s(self) -> np.ndarray:
+        """The age of each user's oldest packet; 0 if it holds none."""
+        if self._last_queues:
+            return self._last_queues[1].copy()
+        return self._engine.queues.oldest_held_s(self.time_s)[self._users]
+
+    @property
+    def carried_bits(self) -> np.ndarray:
+        """The bits behind each user's throughput so far. The warm-up does not count."""
+        return self._engine.queues.terminals["carried_bits"][self._users].copy()
+
+    @property
+    def delivered_bits(self) -> np.ndarray:
+        """The bits behind each user's goodput so far."""
+        return self._engine.queues.terminals["delivered_bits"][self._users].copy()
+
+    @property
+    def satellite(self) -> np.ndarray:
+        """Each user's satellite in the last slot, or −1."""
+        return self._engine.fleet.logbook.serving[self._users].copy()
+
+    @property
+    def grants(self) -> pd.DataFrame:
+        """The last slot's rows of `grants`, whether or not `output.schedule` is on."""
+        tones, measured = self._world.payload.tones, self._world.users.measured
+        columns = grant_columns(self._engine.air.aired(), tones, measured)
+        return GRANTS.frame(GRANTS.arrow(self.scheme, columns))
+
+    @property
+    def lit(self) -> pd.DataFrame:
+        """What each hopping beam lit in the last slot, with the columns of `dwells`."""
+        lit = lights(self.slot - 1, self._engine.fleet.beams())
+        columns = self._locator.columns(lit, [1] * len(lit)) if lit else {}
+        return DWELLS.frame(DWELLS.arrow(self.scheme, columns))
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self._world, self._engine.scheme)
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """Give each warning once in the whole run, and refuse to go on from half a slot."""
+        if self._is_broken:
+            raise LeosimError(
+                "This simulation was stopped by an error or an interrupt in the middle of a slot, "
+                "so it cannot go on. Make a new one."
+            )
+        self._is_broken = True
+        with collect_warnings() as given, muted_warnings(), one_blas_thread():
+            yield
+        self._is_broken = False
+        for message, category in given.items():
+            if message not in self._warnings:
+                self._warnings[message] = category
+                warn(message, category)
