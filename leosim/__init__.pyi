@@ -11,6 +11,7 @@ from .errors import (
     OutOfViewWarning as OutOfViewWarning,
     OverloadWarning as OverloadWarning,
 )
+from .plugins import load_plugin as load_plugin
 from .registry import (
     register_allocator as register_allocator,
     register_association as register_association,

@@ -13,6 +13,12 @@ from leosim.errors import LeosimError, suggest
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class UnknownNameError(LeosimError):
+    """A plugin may have it."""
+
+    key = "", ""  #: The kind of thing, and its name.
+
+
 @dataclass
 class Registry:
     noun: str
@@ -37,7 +43,9 @@ class Registry:
         for known in (name, name.strip().lower()):
             if known in names:
                 return known
-        raise LeosimError(f"there is no {self.noun} named '{name}'. {suggest(name, names)}")
+        error = UnknownNameError(f"there is no {self.noun} named '{name}'. {suggest(name, names)}")
+        error.key = self.noun, name
+        raise error
 
     def custom(self) -> dict[str, Callable[..., Any]]:
         """The user's own entries, which have to travel with a job to another process."""

@@ -1,9 +1,12 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from leosim.cli import main
+from leosim.plugins.records import LOADED
 from leosim.registry import REGISTRIES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -29,9 +32,23 @@ def write(tmp_path):
     return write
 
 
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def cli(*words):
+        monkeypatch.setattr(sys, "argv", ["leosim", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return cli
+
+
 @pytest.fixture(autouse=True)
 def _forget_registrations():
     yield
+    LOADED.clear()
     for registry in REGISTRIES:
         for name in registry.custom():
             del registry.entries[name]

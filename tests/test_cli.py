@@ -12,23 +12,9 @@ import pytest
 from helpers import ROOT, TLE
 
 import leosim
-from leosim.cli import main
 from leosim.cli.options import varied
 
 TINY = "--set", "time.slots=20", "--set", "users.count=4", "--set", "band.subcarriers=32"
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def cli(*words):
-        monkeypatch.setattr(sys, "argv", ["leosim", *map(str, words)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, "".join(capsys.readouterr())
-
-    return cli
 
 
 def test_run_saves_in_a_fresh_folder_and_shows_the_summary(cli, tmp_path):

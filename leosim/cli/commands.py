@@ -10,12 +10,14 @@ from typer import Argument, Option
 import leosim
 from leosim.cli.coverage import coverage
 from leosim.cli.options import (
+    Plugins,
     ScenarioArgument,
     SchemeName,
     Seed,
     Settings,
     fresh_folder,
     load,
+    load_plugins,
     overrides,
     varied,
 )
@@ -48,6 +50,7 @@ def _root(
 def run(
     scenario: ScenarioArgument = "demo",
     settings: Settings = None,
+    plugins: Plugins = None,
     seed: Seed = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A new folder. Default: one under results/.")
@@ -60,7 +63,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a scenario, and save its tables and report."""
-    loaded = load(scenario, settings, seed)
+    loaded = load(scenario, plugins, settings, seed)
     from leosim.cli.display import print_summary
     from leosim.cli.progress import progress_bar
     from leosim.results.files import check_free
@@ -93,6 +96,7 @@ def sweep(
         ),
     ] = None,
     settings: Settings = None,
+    plugins: Plugins = None,
     seed: Seed = None,
     replications: Annotated[int, Option(help="Runs at each point, with seeds counting up.")] = 1,
     jobs: Annotated[int | None, Option(help="Local processes. Default: one for each core.")] = None,
@@ -106,6 +110,7 @@ def sweep(
     from leosim.results.labels import what_a_sweep_flew
     from leosim.results.migrations import stored_settings
 
+    load_plugins(plugins)
     try:
         with progress_bar("Runs") as progress:
             done = leosim.sweep(
@@ -176,6 +181,7 @@ def _say_which_satellite(scenario: "leosim.Scenario") -> None:
 def design(
     scenario: ScenarioArgument = "demo",
     settings: Settings = None,
+    plugins: Plugins = None,
     seed: Seed = None,
     scheme: SchemeName = None,
     out: Annotated[
@@ -187,7 +193,7 @@ def design(
     from leosim.results.files import check_free
 
     loaded, out = (
-        load(scenario, settings, seed),
+        load(scenario, plugins, settings, seed),
         out or fresh_folder(f"{Path(scenario).stem}-design"),
     )
     check_free(out)
@@ -208,6 +214,7 @@ def plan(
     scenario: ScenarioArgument,
     out: Annotated[Path, Option(metavar="FILE", help="A new file.")],
     settings: Settings = None,
+    plugins: Plugins = None,
     seed: Seed = None,
     scheme: SchemeName = None,
 ) -> None:
@@ -215,7 +222,7 @@ def plan(
     from leosim.beams.hopping.targets import uses_cells
     from leosim.results.files import check_new
 
-    loaded = load(scenario, settings, seed)
+    loaded = load(scenario, plugins, settings, seed)
     check_new(out)
     path = leosim.export_plan(loaded, out, scheme).as_posix()
     _say_which_satellite(loaded)
@@ -278,6 +285,7 @@ def passes(
 def budget(
     scenario: ScenarioArgument = "demo",
     settings: Settings = None,
+    plugins: Plugins = None,
     elevation: Annotated[
         float | None, Option(help="Put the edge at this elevation, in degrees.")
     ] = None,
@@ -285,7 +293,7 @@ def budget(
     """Show the link budget at nadir and at the edge, with Doppler and delay."""
     from leosim.cli.display import print_table
 
-    loaded = load(scenario, settings)
+    loaded = load(scenario, plugins, settings)
     for name in loaded.classes or [""]:
         table = leosim.link_budget(loaded, elevation_deg=elevation, user_class=name or None)
         rows = [

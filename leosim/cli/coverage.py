@@ -6,12 +6,13 @@ from typing import Annotated, Any
 from typer import Option
 
 import leosim
-from leosim.cli.options import ScenarioArgument, Seed, Settings, fresh_folder, load
+from leosim.cli.options import Plugins, ScenarioArgument, Seed, Settings, fresh_folder, load
 
 
 def coverage(
     scenario: ScenarioArgument = "demo",
     settings: Settings = None,
+    plugins: Plugins = None,
     seed: Seed = None,
     hours: Annotated[float, Option(help="How long to follow the satellites.")] = 1.0,
     step_s: Annotated[float, Option(help="Seconds between looks.")] = 5.0,
@@ -23,7 +24,7 @@ def coverage(
     ] = None,
 ) -> None:
     """Show visible and serving satellites, elevation, handovers and outage over hours."""
-    loaded = load(scenario, settings, seed)
+    loaded = load(scenario, plugins, settings, seed)
     from leosim.cli.display import print_table
     from leosim.cli.progress import progress_bar
     from leosim.report.coverage import coverage_figure

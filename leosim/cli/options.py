@@ -27,6 +27,14 @@ Settings = Annotated[
         help="Change a key, as users.count=256. KEY=unset restores its default.",
     ),
 ]
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE_OR_MODULE",
+        help="Run this Python code first, for the plans and the like that it registers.",
+    ),
+]
 Seed = Annotated[int | None, typer.Option(help="Short for --set seed=N.")]
 SchemeName = Annotated[
     str | None, typer.Option("--scheme", help="The scheme's name. Default: the first that fits.")
@@ -82,7 +90,15 @@ def _values(key: str, text: str) -> list[Any]:
     return [kind(start + index * step) for index in range(count)]
 
 
-def load(scenario: str, settings: list[str] | None, seed: int | None = None) -> "leosim.Scenario":
+def load_plugins(plugins: list[str] | None) -> None:
+    for plugin in plugins or ():
+        leosim.load_plugin(plugin)
+
+
+def load(
+    scenario: str, plugins: list[str] | None, settings: list[str] | None, seed: int | None = None
+) -> "leosim.Scenario":
+    load_plugins(plugins)
     return leosim.load_scenario(scenario, overrides(settings, seed))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from leosim import plugins
 from leosim.errors import LeosimError, Warnings, category_names
 from leosim.readers.text import parse_json, read_text
 from leosim.results import versions
@@ -22,7 +23,12 @@ REPORT = "report.html"
 
 
 def new_manifest(kind: str) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "kind": kind, "packages": dict(versions.installed())}
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "packages": dict(versions.installed()),
+        "plugins": plugins.in_use(),
+    }
 
 
 def warning_entries(warnings: Warnings) -> dict[str, Any]:

@@ -141,11 +141,12 @@ def _sweep_from_1(sweep: StoredSweep) -> None:
 def _run_from_2(run: StoredRun) -> None:
     """Nothing was kept of the inside of a run."""
     run.tables.update({name: layout.frame() for name, layout in PICTURES.items()})
-    run.manifest.update(map=None, glimpse_slots=None)
+    run.manifest.update(map=None, glimpse_slots=None, plugins=[])
 
 
 def _sweep_from_2(sweep: StoredSweep) -> None:
-    """A sweep's table is the same in format 3."""
+    """Its table is the same in format 3. There were no plugins."""
+    sweep.manifest.update(plugins=[])
 
 
 def _traffic_by_class(settings: Settings) -> dict[str, Settings]:

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from leosim import plugins
 from leosim.errors import LeosimError, LeosimWarning, Warnings, category_names, named_categories
 from leosim.results import intervals, versions
 from leosim.results.files import (
@@ -99,11 +100,17 @@ class SweepFolder:
                 f"{self.path} holds a different sweep: see its {what}. "
                 "Repeat that sweep's command to resume it, or choose another folder."
             )
+        runs = self.stored()
+        changed = plugins.difference(found.get("plugins", []), manifest["plugins"])
+        if runs and changed:
+            raise LeosimError(
+                f"{self.path} was begun with other plugins: {changed}. To resume it, pass those "
+                f"whose hashes are in its {MANIFEST}. Or choose another folder."
+            )
         for folder in (self.path, self._runs):
             check_writable(folder)
         for name in ("sweep.parquet", "sweep.csv", REPORT, MANIFEST):
             check_replaceable(self.path / name)
-        runs = self.stored()
         if len(runs) >= manifest["runs"]:
             manifest["packages"] = found["packages"]
             return runs
@@ -115,7 +122,7 @@ class SweepFolder:
                     "choose another folder."
                 )
             manifest["packages"] = manifest["packages"] | found["packages"]
-        write_manifest(self.path, found | {"packages": manifest["packages"]})
+        write_manifest(self.path, found | {key: manifest[key] for key in ("packages", "plugins")})
         return runs
 
     def store(self, number: int, rows: pd.DataFrame, warnings: Warnings) -> None:

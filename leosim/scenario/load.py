@@ -9,9 +9,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from leosim import plugins
 from leosim.errors import LeosimError, suggest
 from leosim.readers.nesting import check_depth
 from leosim.readers.text import missing_file, parse_toml, read_text
+from leosim.registry import UnknownNameError
 from leosim.scenario.explain import explain
 from leosim.scenario.model import SATELLITE_KEYS, Scenario
 from leosim.scenario.overrides import Tree, apply_overrides, lower_keys, merged
@@ -70,17 +72,35 @@ def load_scenario(
     if isinstance(tree.get("orbit"), dict):
         _settle_orbit(tree["orbit"], changed)
     try:
-        loaded = Scenario.model_validate(tree)
+        loaded = _validated(tree)
     except ValidationError as error:
         lines = [
             f"{origin}{'' if place.lower() in changed else _line_of(text, place)}: {sentence}"
             for place, sentence in explain(error).items()
         ]
+        if _unknown_names(error):
+            lines.append(plugins.advice(tree.get("plugins"), folder if text else None))
         raise LeosimError("\n".join(lines)) from None
     for place, table, name in file_keys(tree):
         if not os.path.exists(table[name]):
             raise LeosimError(f"{origin}: {place}: {missing_file(table[name])}")
     return loaded
+
+
+def _validated(tree: Tree) -> Scenario:
+    """Installed plugins are looked at only if a name is wanted, so others cost a run nothing."""
+    try:
+        return Scenario.model_validate(tree)
+    except ValidationError as error:
+        unknown = _unknown_names(error)
+        if not (unknown and plugins.load_installed(unknown)):
+            raise
+    return Scenario.model_validate(tree)
+
+
+def _unknown_names(error: ValidationError) -> set[tuple[str, str]]:
+    causes = (detail.get("ctx", {}).get("error") for detail in error.errors())
+    return {cause.key for cause in causes if isinstance(cause, UnknownNameError)}
 
 
 def _settle_orbit(orbit: Tree, changed: set[str]) -> None:

@@ -25,6 +25,11 @@ class Scenario(Section):
 
     description: str = key("", "A line about the scenario, for the report.")
     seed: int = key(1, "The seed of the users, arrivals and fading.", ge=0, lt=2**63)
+    plugins: list[str] | None = key(
+        None,
+        "The plugins that it needs. They are never run from here: an error names them.",
+        example=["my_plan.py"],
+    )
     time: sections.Time = sections.Time()
     orbit: sections.Orbit = sections.Orbit()
     band: sections.Band = sections.Band()

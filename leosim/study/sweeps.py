@@ -5,7 +5,6 @@ import itertools
 import json
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from numbers import Integral
@@ -31,8 +30,6 @@ from leosim.study.reports import write_report
 
 MAX_RUNS = 1_000_000
 _VIEW_WARNINGS = 3  # Their counts can differ in every run.
-#: A sweep's fingerprint leaves this line out, so that one begun in format 2, without it, resumes.
-_SCHEDULE_OFF = re.compile(r"(\n\[output]\npackets = \w+\n)schedule = false\n")
 
 
 def sweep(
@@ -75,7 +72,7 @@ def sweep(
         varied = load_scenario(scenario, merged(overrides, dict(zip(values, point, strict=True))))
         bundle = Bundle.of(varied, files)
         credits.update(credits_for(varied))
-        fingerprint.update(_SCHEDULE_OFF.sub(r"\1", bundle.toml).encode())
+        fingerprint.update(bundle.toml.encode())
         todo += [
             Job(len(todo) + r, varied.seed + r, bundle, extensions, {}) for r in range(replications)
         ]
