@@ -6,7 +6,7 @@ takes the settings that carry most on one drop of users, and is measured on othe
 
 import pandas as pd
 from common import Study, main
-from rivalry.cases import BASELINE, CASES, UNTUNED
+from rivalry.cases import BASELINE, CASES, UNTUNED, Case
 from rivalry.entrants import HOPPING, RAINBOW, RIVALS, entrants
 from rivalry.leads import leads, leads_figure, ratio
 from rivalry.search import TUNING_SEED, capacity_mbps, tune
@@ -53,6 +53,17 @@ def untuned(study: Study, name: str) -> pd.DataFrame:
     return pd.DataFrame([found | ratio(rainbow, hopping)])
 
 
+def free_against_plain(study: Study) -> pd.DataFrame:
+    """What max-weight hopping gains by pointing freely, in the demo's 1 ms slots."""
+    case, plain = Case({}, guess_mbps=1000), HOPPING | {"time.slot_ms": 1.0}
+    free_mbps, plain_mbps = (
+        pd.Series([capacity_mbps(study, case, settings, seed, 0) for seed in seeds(study)])
+        for settings in (plain | {"targets": "free"}, plain)
+    )
+    found = {"free_mbps": free_mbps.mean(), "plain_mbps": plain_mbps.mean()}
+    return pd.DataFrame([found | ratio(free_mbps, plain_mbps)])
+
+
 def contest(study: Study) -> None:
     table = study.each(meet, ((study, name) for name in study.pick(list(CASES), [BASELINE])))
     study.save("contest_drops", table)
@@ -60,6 +71,7 @@ def contest(study: Study) -> None:
     study.save("contest", found, leads_figure(found))
     names = list(UNTUNED)[: study.pick(None, 1)]
     study.save("contest_untuned", study.each(untuned, ((study, name) for name in names)))
+    study.save("contest_free_hopping", free_against_plain(study))
 
 
 if __name__ == "__main__":
