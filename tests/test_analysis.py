@@ -16,6 +16,7 @@ SCRIPTS = {
     "rf_chains": ("rf_chains", "throughput_mbps"),
     "cheap_hardware": ("cheap_hardware", "throughput_mbps"),
     "constellations": ("shell_density", "user_mbps"),
+    "learned_hopping": ("learned_hopping", "latency_p99_ms"),
     "contest": ("contest", "lead"),
 }
 
@@ -24,6 +25,8 @@ SCRIPTS = {
     "script", sorted({path.stem for path in ROOT.glob("analysis/*.py")} - {"common"})
 )
 def test_quick_mode_writes_tables_and_figures(script, tmp_path, monkeypatch):
+    if script == "learned_hopping":
+        pytest.importorskip("stable_baselines3")
     monkeypatch.syspath_prepend(ROOT / "analysis")
     monkeypatch.setattr(sys, "argv", [script, "--quick", "--out", str(tmp_path)])
     runpy.run_path(ROOT / f"analysis/{script}.py", run_name="__main__")
@@ -46,3 +49,10 @@ def test_an_output_that_cannot_be_written_is_found_first(blocked, tmp_path, monk
     with pytest.raises(SystemExit, match="2"):
         common["main"](lambda study: pytest.fail("the work began"), "")
     assert blocked.removesuffix("/x") in capsys.readouterr().err
+
+
+def test_learning_without_its_libraries_says_what_to_install(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "analysis")
+    monkeypatch.setitem(sys.modules, "torch", None)
+    with pytest.raises(SystemExit, match=r"needs torch.*pip install .* stable-baselines3"):
+        runpy.run_path(ROOT / "analysis/learned_hopping.py", run_name="__main__")
