@@ -12,9 +12,9 @@ import leosim
 from leosim.envs import Outcome
 from leosim.registry import PLANS
 
-_SLOTS = 1000
 _WEIGHTED = {"plan": "max_weight", "allocator": "max_weight", "steering": "delay"}
-_TINY = {"users.count": 8, "band.subcarriers": 64}
+#: So many slots that making the tables does not hide what a step adds.
+_TINY = {"users.count": 8, "band.subcarriers": 64, "time.slots": 10_000}
 _MANY = {"users.count": 256}
 _SHELL = {"orbit.preset": "starlink", "users.center_lat_deg": 45, "band.subcarriers": 128}
 #: A scheme, and changes to 64 users with Poisson traffic at 10 Mbit/s and M = 1,024.
@@ -67,7 +67,7 @@ def stepping(only: str) -> None:
     for name, (scheme, changes) in _CASES.items():
         if only not in name:
             continue
-        changes = {"traffic.rate_mbps": 10, "time.slots": _SLOTS} | changes
+        changes = {"traffic.rate_mbps": 10, "time.slots": 1000} | changes
         scenario = leosim.load_scenario({"schemes": {"hopping": scheme}}, changes)
         make = partial(gymnasium.make, "leosim/Hopping-v0", scenario=scenario)
         envs = make().unwrapped, make(), make(reward=_less_backlog)
@@ -79,4 +79,4 @@ def stepping(only: str) -> None:
             rounds=5,
         )
         ratios = (f"{seconds / run_s:.2f}×" for seconds in episodes_s)
-        row(name, f"{1e6 * run_s / _SLOTS:.0f}", *ratios, "1.5×")
+        row(name, f"{1e6 * run_s / changes['time.slots']:.0f}", *ratios, "1.5×")

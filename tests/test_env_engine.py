@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from agents import BACKLOG, PASSING, SHELL, hopping, longest_queues, make, play
-from helpers import AMPLE, SITES, assert_same_tables, sites
+from helpers import AMPLE, PICTURES, SITES, assert_same_tables, sites
 
 import leosim
 from leosim.beams.hopping.context import PlanContext
@@ -28,6 +28,7 @@ REPLAYS = {
     "max-weight, often idle": ({"traffic.rate_mbps": 0.3}, WEIGHTED | {"guard_us": 200}),
     "full buffers": ({"traffic.kind": "full_buffer"}, WEIGHTED),
     "polled": (POLLED, WEIGHTED),
+    "logged": ({"output.packets": True, "output.schedule": True}, WEIGHTED | CELLS | SLOW),
     "lossy": (LOSSY, WEIGHTED),
     "mistaken": (MISTAKEN, WEIGHTED | CELLS),
     "sites": (sites(SITES), {"plan": "cell_round_robin"}),
@@ -76,6 +77,9 @@ def test_replaying_a_plans_choices_gives_its_tables(case, monkeypatch):
     assert not chosen
     assert expected.summary.goodput_mbps.item() > 0
     assert_same_tables(env.unwrapped.results(), expected)
+    if case == "logged":
+        assert len(expected.dwells)
+        assert_same_tables(env.unwrapped.results(), expected, PICTURES)
     assert all(observation in env.observation_space for observation in observations)
 
 

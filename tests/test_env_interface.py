@@ -160,6 +160,18 @@ def test_a_bad_action_is_refused_and_costs_nothing(action):
     assert env.step(np.array(3))[4]["slot"] == 1
 
 
+def test_an_episode_that_failed_in_mid_slot_needs_a_reset():
+    @leosim.register_allocator("failing")
+    def failing(slot):
+        return slot.jspa() if slot.slot < 3 else 1 / 0
+
+    env = make(hopping(allocator="failing"))
+    with pytest.raises(ZeroDivisionError):
+        play(env, first_row)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(0)
+
+
 @pytest.mark.parametrize("value", [None, np.nan, np.ones(2)])
 def test_a_reward_that_is_no_number_is_refused(value):
     with pytest.raises(leosim.LeosimError, match="one finite number"):

@@ -12,10 +12,11 @@ from leosim.beams.hopping.targets import all_targets, target_kind
 from leosim.envs.episode import Episode
 from leosim.envs.observation import LOWEST, check_rows
 from leosim.envs.rewards import Reward
-from leosim.errors import LeosimError, suggest
+from leosim.errors import LeosimError, muted_warnings
 from leosim.scenario import Scenario, ScenarioLike, load_scenario
 from leosim.scenario.sections import Scheme
 from leosim.study.results import Results
+from leosim.study.stepping import with_one_scheme
 from leosim.world.world import build_world
 
 Info = dict[str, Any]
@@ -44,7 +45,8 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
         #: With that one scheme, which says whether it lights cells or users.
         self.scenario = _for_agent(load_scenario(scenario), scheme)
         (settings,) = self.scenario.schemes.values()
-        world = build_world(self.scenario)
+        with muted_warnings():  # Each episode gives its own.
+            world = build_world(self.scenario)
         rows = len(all_targets(world, settings)) if max_targets is None else max_targets
         self._rows, self._chains = check_rows(rows), self.scenario.chains_of(settings)
         self._reward = reward
@@ -79,9 +81,11 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
         episode = self._begun()
         if episode.is_over:
             raise gymnasium.error.ResetNeeded("The episode has ended. Call reset().")
-        before = episode.simulation.slot
-        episode.choose(action)
-        reward = self._reward_of(episode) if episode.simulation.slot > before else 0.0
+        before, dwell = episode.engine.slot, episode.observer.dwell(action)
+        self._episode = None  # After an error or an interrupt in mid-slot, it cannot go on.
+        episode.choose(dwell)
+        self._episode = episode
+        reward = self._reward_of(episode) if episode.engine.slot > before else 0.0
         self._ended = episode if episode.is_over else None
         return episode.observer.observe(), reward, False, episode.is_over, self._info(episode)
 
@@ -100,15 +104,15 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
 
     def _begun(self) -> Episode:
         if self._episode is None:
-            raise gymnasium.error.ResetNeeded("No episode has begun. Call reset().")
+            raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
         return self._episode
 
     def _reward_of(self, episode: Episode) -> float:
-        slot = episode.simulation.slot
+        slot = episode.engine.slot
         if self._reward is None:
             return episode.accounts.delivered_bits_until(slot) / self._dwell_hz_s
         reward = self._reward(episode.accounts.outcome_until(slot))
-        if not (isinstance(reward, Real) and math.isfinite(reward)):
+        if not (isinstance(reward, (float, Real)) and math.isfinite(reward)):
             raise LeosimError(
                 f"The reward before slot {slot} is {reward!r}. It must be one finite number."
             )
@@ -125,20 +129,21 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
         }
 
 
+def _lights_targets(scheme: Scheme) -> bool:
+    return scheme.beam == "hopping" and scheme.targets != "free"
+
+
 def _for_agent(scenario: Scenario, name: str | None) -> Scenario:
     """The scenario with only the scheme that the agent steers."""
-    schemes = scenario.schemes
-    fit = [name for name, one in schemes.items() if one.beam == "hopping" and one.targets != "free"]
-    if name is None and not fit:
-        name, schemes = "agent", {"agent": Scheme(beam="hopping")}
-    elif name is None:
-        name = fit[0]
-    elif name not in schemes:
-        raise LeosimError(f"There is no scheme '{name}'. {suggest(str(name), schemes)}")
-    elif name not in fit:
+    if name is None:
+        fit = (pair for pair in scenario.schemes.items() if _lights_targets(pair[1]))
+        name, scheme = next(fit, ("agent", Scheme(beam="hopping")))
+    else:
+        scheme = with_one_scheme(scenario, name).schemes[name]
+    if not _lights_targets(scheme):
         raise LeosimError(
             f"An agent lights cells or users, which the scheme '{name}' does not. Name one with "
             'beam = "hopping" and without targets = "free".'
         )
-    scheme = schemes[name].model_copy(update={"targets": target_kind(schemes[name])})
+    scheme = scheme.model_copy(update={"targets": target_kind(scheme)})
     return scenario.model_copy(update={"schemes": {name: scheme}})

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from leosim.sim.simulation import Simulation
-from leosim.world.world import World
+
+_SUMMED = [
+    "offered_bits",
+    "carried_bits",
+    "delivered_bits",
+    "backlog_bits",
+    "delivered",
+    "latency_s",
+]
 
 
 class Outcome(NamedTuple):
@@ -34,36 +42,36 @@ Reward = Callable[[Outcome], float]
 class Accounts:
     """Reads an episode's queues, and remembers how far it has read."""
 
-    def __init__(self, world: World, simulation: Simulation) -> None:
-        self._slots = simulation.queues.slots
-        self._terminals = simulation.queues.terminals[: world.users.measured]
+    def __init__(self, simulation: Simulation) -> None:
+        world, slots = simulation.world, simulation.queues.slots
+        terminals = simulation.queues.terminals[: world.users.measured]
         self._slot_s, self._read_until = world.flight.slot_s, simulation.slot
-        self._delivered_bits = self._terminals["delivered_bits"].copy()
-        self._dropped = self._terminals["dropped"].copy()
+        # Views, which follow the queues.
+        self._summed, self._delivered_bits = slots[_SUMMED], slots["delivered_bits"]
+        self._held_bits = terminals["held_bits"]
+        self._running = terminals["delivered_bits"], terminals["dropped"]
+        self._read = [values.copy() for values in self._running]
 
     def delivered_bits_until(self, slot: int) -> float:
-        """That one field of `outcome_until`, for much less time. Use the one or the other."""
+        """That one field of `outcome_until`, in much less time. Use the one or the other."""
         first, self._read_until = self._read_until, slot
-        return sum(self._slots["delivered_bits"][first:slot].tolist())
+        return sum(self._delivered_bits[first:slot].tolist())
 
     def outcome_until(self, slot: int) -> Outcome:
-        slots, self._read_until = self._slots[self._read_until : slot], slot
-        delivered_before, dropped_before = self._delivered_bits, self._dropped
-        self._delivered_bits = self._terminals["delivered_bits"].copy()
-        self._dropped = self._terminals["dropped"].copy()
-
-        def total(name: str) -> float:
-            return sum(slots[name].tolist())
-
+        slots, self._read_until = self._summed[self._read_until : slot].tolist(), slot
+        sums = slots[0] if len(slots) == 1 else map(sum, zip(*slots, strict=True))
+        offered_bits, carried_bits, delivered_bits, backlog_bits, packets, latency_s = sums
+        bits_before, dropped_before = self._read
+        bits, dropped = self._read = [values.copy() for values in self._running]
         return Outcome(
-            duration_s=len(slots) * self._slot_s,
-            offered_bits=total("offered_bits"),
-            carried_bits=total("carried_bits"),
-            delivered_bits=total("delivered_bits"),
-            backlog_bits=total("backlog_bits") / len(slots),
-            packets_delivered=int(total("delivered")),
-            latency_s=total("latency_s"),
-            user_backlog_bits=self._terminals["held_bits"].copy(),
-            user_delivered_bits=self._delivered_bits - delivered_before,
-            user_packets_dropped=self._dropped - dropped_before,
+            len(slots) * self._slot_s,
+            offered_bits,
+            carried_bits,
+            delivered_bits,
+            backlog_bits / len(slots),
+            packets,
+            latency_s,
+            self._held_bits.copy(),
+            bits - bits_before,
+            dropped - dropped_before,
         )

@@ -18,6 +18,8 @@ from leosim.traffic.queues import Queues
 Process = Generator[simpy.Event, None, None]
 
 _QUEUES, _PLAN, _AIR, _SEEN = 0.25, 0.5, 0.75, 0.875
+#: Stopped here, a slot is as its plans will find it.
+BEFORE_PLANS = (_QUEUES + _PLAN) / 2
 
 
 def satellite_passes(env: simpy.Environment, fleet: Fleet, air: Air) -> Process:

@@ -21,19 +21,12 @@ class Finished(NamedTuple):
 
 
 class Recording:
-    """Advance its `simulation`, of that `kind`, at will, and then call `finish`, or else `close`.
+    """Advance its `simulation` at will, and then call `finish`, or else `close`.
 
     It writes to the `logs` that are on, and is filmed if there is a `storyboard`.
     """
 
-    def __init__(
-        self,
-        world: World,
-        name: str,
-        logs: Logs,
-        storyboard: Storyboard | None,
-        kind: type[Simulation] = Simulation,
-    ) -> None:
+    def __init__(self, world: World, name: str, logs: Logs, storyboard: Storyboard | None) -> None:
         with ExitStack() as files:
 
             def writer(log: Log) -> LogWriter:
@@ -47,7 +40,7 @@ class Recording:
                 packets(packet_columns(rows))
 
             packets = writer(logs.packets) if logs.packets.paths else None
-            self.simulation = kind(world, name, log_packets if packets else None)
+            self.simulation = Simulation(world, name, log_packets if packets else None)
             self._camera = Camera(self.simulation, storyboard) if storyboard else None
             self._schedule = None
             if logs.grants.paths:

@@ -46,6 +46,12 @@ class Simulation:
         if slots := min(slots, self.slots_left):
             self._env.run(until=self.slot + slots)
 
+    def advance_to_plans(self, slot: int) -> None:
+        """Play on until the queues have reported in this slot, and the plans are next."""
+        env, until = self._env, slot + processes.BEFORE_PLANS
+        while env.peek() < until:  # `run` stops by an exception, which is slow in every slot.
+            env.step()
+
     def watch(self, slots: Iterable[int], see: Callable[[int], None]) -> None:
         """Have `see(slot)` called at the end of each of these slots, which rise and lie ahead."""
         self._env.process(processes.onlooker(self._env, slots, see))

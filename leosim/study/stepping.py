@@ -1,33 +1,18 @@
 """One scheme, played from the user's own code a few slots at a time."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from leosim.errors import (
-    LeosimError,
-    LeosimWarning,
-    collect_warnings,
-    muted_warnings,
-    suggest,
-    warn,
-)
+from leosim.errors import LeosimError, suggest
 from leosim.results.layouts import DWELLS, GRANTS
-from leosim.results.logs import Logs
 from leosim.scenario import Scenario, ScenarioLike, load_scenario
-from leosim.scenario.bundle import Bundle
 from leosim.scheduling.aired import grant_columns
-from leosim.sim.camera import Storyboard
 from leosim.sim.dwells import Locator, lights
-from leosim.sim.recording import Finished, Recording
-from leosim.study.assembly import assemble
+from leosim.study.playing import Playing
 from leosim.study.results import Results
-from leosim.study.runs import one_blas_thread
-from leosim.world.world import build_world
 
 
 def with_one_scheme(scenario: Scenario, name: str | None) -> Scenario:
@@ -54,17 +39,11 @@ class Simulation:
     def __init__(self, scenario: ScenarioLike, scheme: str | None = None) -> None:
         self.scenario = with_one_scheme(load_scenario(scenario), scheme)
         (self.scheme,) = self.scenario.schemes
-        self._warnings: dict[str, type[LeosimWarning]] = {}
-        self._is_broken = False
-        self._finished: Finished | None = None
-        self._results: Results | None = None
         #: The backlogs and ages at the end. Making the results empties the queues.
         self._last_queues: tuple[np.ndarray, np.ndarray] | None = None
-        with self._working():
-            self._logs, self._bundle = Logs.temporary(self.scenario), Bundle.of(self.scenario)
-            self._world = world = build_world(self.scenario)
-            self._recording = Recording(world, self.scheme, self._logs, Storyboard.of(world))
-        self._engine, self._users = self._recording.simulation, slice(world.users.measured)
+        self._playing = Playing(self.scenario)
+        self._world, self._engine = self._playing.world, self._playing.engine
+        self._users = slice(self._world.users.measured)
 
     def __repr__(self) -> str:
         return f"Simulation of '{self.scheme}': {self.slot:,} of {self.slots:,} slots played"
@@ -74,23 +53,16 @@ class Simulation:
         if not isinstance(slots, Integral) or slots < 0:
             raise LeosimError(f"slots = {slots!r} should be a whole number, 0 or more.")
         before = self.slot
-        with self._working():
+        with self._playing.working():
             self._engine.advance(int(slots))
         return self.slot - before
 
     def results(self) -> Results:
         """Play any slots that are left, and return what `run` gives for this scheme alone."""
-        if self._finished is None:
+        if self._last_queues is None:
             self.step(self.slots)
             self._last_queues = self.backlog_bits, self.oldest_s
-            with self._working():
-                self._finished = self._recording.finish()
-        if self._results is None:
-            with one_blas_thread():
-                self._results = assemble(
-                    self._world, [self._finished], self._logs, self._bundle, self._warnings
-                )
-        return self._results
+        return self._playing.results()
 
     @property
     def slot(self) -> int:
@@ -156,20 +128,3 @@ class Simulation:
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self._world, self._engine.scheme)
-
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        """Give each warning once in the whole run, and refuse to go on from half a slot."""
-        if self._is_broken:
-            raise LeosimError(
-                "This simulation was stopped by an error or an interrupt in the middle of a slot, "
-                "so it cannot go on. Make a new one."
-            )
-        self._is_broken = True
-        with collect_warnings() as given, muted_warnings(), one_blas_thread():
-            yield
-        self._is_broken = False
-        for message, category in given.items():
-            if message not in self._warnings:
-                self._warnings[message] = category
-                warn(message, category)
