@@ -23,6 +23,8 @@ class UnknownNameError(LeosimError):
 class Registry:
     noun: str
     built_in: tuple[str, ...]
+    #: Built-in names that users' programs may have taken first. Registering one overrides it.
+    yielding: tuple[str, ...] = ()
     entries: dict[str, Callable[..., Any]] = field(default_factory=dict)
 
     def register(self, name: str) -> Callable[[F], F]:
@@ -39,7 +41,7 @@ class Registry:
         return add
 
     def check(self, name: str) -> str:
-        names = list(dict.fromkeys([*self.built_in, *self.entries]))
+        names = list(dict.fromkeys([*self.built_in, *self.yielding, *self.entries]))
         for known in (name, name.strip().lower()):
             if known in names:
                 return known
@@ -53,7 +55,7 @@ class Registry:
 
 
 PLANS = Registry("plan", ("round_robin", "cell_round_robin", "demand", "max_weight", "file"))
-MAPPINGS = Registry("mapping", ("lines", "spiral", "density", "served"))
+MAPPINGS = Registry("mapping", ("lines", "spiral", "density"), yielding=("served",))
 ALLOCATORS = Registry("allocator", ("jspa", "max_channel", "proportional_fair", "max_weight"))
 SOURCES = Registry("traffic source", ("full_buffer", "poisson", "cbr", "on_off", "trace"))
 ASSOCIATIONS = Registry("association", ("highest", "longest", "random", "balanced"))

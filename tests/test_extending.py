@@ -70,3 +70,16 @@ def test_illegal_arrivals_are_refused():
 def test_a_built_in_name_cannot_be_taken():
     with pytest.raises(leosim.LeosimError, match="built-in"):
         leosim.register_plan("demand")(lambda context: [])
+
+
+def test_a_mapping_of_ones_own_may_be_called_served():
+    def ring(context):
+        angle = 2 * np.pi * context.position
+        return context.radius * np.cos(angle), context.radius * np.sin(angle)
+
+    built_in = run(rainbow={"mapping": "served"})
+    for name in ("ring", "served"):
+        leosim.register_mapping(name)(ring)
+    own = run(rainbow={"mapping": "served"})
+    assert_same_tables(own, run(rainbow={"mapping": "ring"}))
+    assert not own.summary.equals(built_in.summary)

@@ -27,7 +27,7 @@ BeamMaker = Callable[[Satellite], Beam]
 def beam_maker(world: World, scheme: Scheme) -> BeamMaker:
     """Do once what all satellites share, such as the fixed design; return what builds each beam."""
     is_coordinated = scheme.mitigation == "coordinated" and world.flight.sky.is_constellation
-    if follows_a_path(scheme) and (scheme.mapping == "served" or is_coordinated):
+    if follows_a_path(scheme) and (scheme.follows_its_users or is_coordinated):
         return _relaid_maker(world, scheme, is_coordinated)
     if scheme.beam == "rainbow":
         return partial(Rainbow, setting=Setting.of(fixed_rainbow(world, scheme), world.payload))
@@ -45,7 +45,7 @@ def beam_maker(world: World, scheme: Scheme) -> BeamMaker:
 
 def _relaid_maker(world: World, scheme: Scheme, is_coordinated: bool) -> BeamMaker:
     receiver = world.receiver(scheme)
-    fixed = None if scheme.mapping == "served" else Box.about_nadir(world.span_uv(scheme))
+    fixed = None if scheme.follows_its_users else Box.about_nadir(world.span_uv(scheme))
     return partial(
         Relaid,
         # A box that has not moved gives the very same designs, so nothing is reconfigured.

@@ -127,11 +127,11 @@ class Scenario(Section):
             )
         if scheme.max_revisit_ms is not None and scheme.max_revisit_ms < dwell_ms:
             yield f"max_revisit_ms is shorter than one dwell, {dwell_ms:g} ms. Raise it."
-        is_laid_anew = scheme.mapping == "served" or scheme.mitigation == "coordinated"
+        is_laid_anew = scheme.follows_its_users or scheme.mitigation == "coordinated"
         is_redesigned = scheme.beam == "adaptive" or (scheme.beam == "rainbow" and is_laid_anew)
         if is_redesigned and scheme.reconfigure_us >= 1e3 * scheme.redesign_ms:
             yield "reconfigure_us leaves no time to receive. Shorten it, or raise redesign_ms."
-        if scheme.beam == "rainbow" and scheme.mapping == "served" and scheme.beamformer_file:
+        if scheme.beam == "rainbow" and scheme.follows_its_users and scheme.beamformer_file:
             yield 'beamformer_file fixes the beam that mapping = "served" lays anew. Keep one.'
         if scheme.beam == "grid":
             yield from self._grid_problems(scheme)

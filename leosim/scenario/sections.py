@@ -260,4 +260,9 @@ class Scheme(Section):
     exchange_ms: float = key(10.0, "How often satellites renew what they know of the interference.", "mitigation = measured | coordinated", gt=0, le=1e9)
     options: dict[str, Any] = key({}, "Free settings for a plan, mapping, allocator or association that you registered.")
 
+    @property
+    def follows_its_users(self) -> bool:
+        """Whether its mapping is the built-in `served`."""
+        return self.mapping == "served" and "served" not in MAPPINGS.entries
+
 # fmt: on

@@ -6,14 +6,14 @@ chains each takes one R-th of it, so that at any frequency they look at differen
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from leosim.constants import BEAMWIDTH_UV
 from leosim.link.payload import Payload
-from leosim.registry import register_mapping
+from leosim.registry import MAPPINGS, register_mapping
 from leosim.scenario.sections import Scheme
 
 #: A delay that costs more than this, half the element's amplitude, counts as out of range.
@@ -68,5 +68,8 @@ def spiral(context: MappingContext) -> tuple[np.ndarray, np.ndarray]:
 
 # A rainbow for a user density starts from the lines, and is then optimised.
 register_mapping("density")(lines)
-# The same lines, over the box that holds the satellite's own users.
-register_mapping("served")(lines)
+
+
+def mapping_of(scheme: Scheme) -> Callable[[MappingContext], tuple[np.ndarray, np.ndarray]]:
+    """`served` is the same lines, over the box that holds the satellite's own users."""
+    return lines if scheme.follows_its_users else MAPPINGS.entries[scheme.mapping]

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leosim.beams.rainbow.mappings import MappingContext, default_lines
+from leosim.beams.rainbow.mappings import MappingContext, default_lines, mapping_of
 from leosim.core.design import RainbowDesign, best_of_starts, fit_mapping, start_alpha
 from leosim.errors import LeosimError
 from leosim.link.receiver import Receiver
-from leosim.registry import MAPPINGS
 from leosim.world.sight import Sight
 
 #: One chain's wanted (u, v) at each subcarrier.
@@ -64,7 +63,7 @@ def paths_over(receiver: Receiver, box: Box, orientation: Orientation = UPRIGHT)
     paths = []
     for chain in range(chains):
         position = (chain + receiver.block_position % 1) / chains
-        drawn = MAPPINGS.entries[scheme.mapping](MappingContext(position, radius, count, scheme))
+        drawn = mapping_of(scheme)(MappingContext(position, radius, count, scheme))
         u, v = [np.asarray(axis, float) for axis in drawn][::way]
         if not (u.shape == v.shape == (tones,) and np.isfinite(u + v).all()):
             raise LeosimError(
