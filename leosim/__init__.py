@@ -1,6 +1,6 @@
 """leosim: a time-slotted simulator of a LEO satellite's uplink.
 
-The names in `__init__.pyi`, and those in `leosim.report`, are the public interface; all else may
+The public interface is the names in `__init__.pyi`, `leosim.report` and `leosim.envs`; all else may
 change. Each is imported on first use, so that `import leosim` and `leosim --help` are instant.
 """
 

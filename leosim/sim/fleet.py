@@ -20,6 +20,9 @@ from leosim.world.satellite import Satellite, Service
 from leosim.world.sight import Sight
 from leosim.world.world import World
 
+#: About how many numbers a grid's beam and its scheduler keep for each subcarrier.
+_ENTRIES_PER_TONE = 40
+
 
 class Fleet:
     """A constellation's satellite is in service while it has users; a single one, always.
@@ -69,7 +72,8 @@ class Fleet:
             paths = serving[users], users
             spots[users] = self._lattice.locate(overhead.look.u[paths], overhead.look.v[paths])
             beams = np.unique([serving[users], spots[users]], axis=1).shape[1]
-            limits.GRID_ENTRIES.check(beams * (len(serving) + 40 * self._receiver.payload.tones))
+            own_entries = _ENTRIES_PER_TONE * self._receiver.payload.tones
+            limits.GRID_ENTRIES.check(beams * (len(serving) + own_entries))
         return spots
 
     def _services(

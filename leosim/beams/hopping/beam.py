@@ -162,7 +162,11 @@ def one_period(context: PlanContext) -> list[PlanLine]:
     first, lines = plan_file_offset(scheme), list[PlanLine]()
     for count, dwell in enumerate(PLANS.entries[scheme.plan](context)):
         if scheme.plan == "max_weight" or count > 100 * len(context.targets) + 10_000:
-            raise LeosimError(f"The plan '{scheme.plan}' has no period, so it cannot be exported.")
+            raise LeosimError(
+                f"The plan '{scheme.plan}' has no period, so it cannot be exported. Choose a "
+                "periodic one, such as demand; or run with output.schedule = true, and read what "
+                "it lit in the dwells table."
+            )
         if any(isinstance(target, Aim) for target in dwell.targets):
             raise LeosimError(
                 f"The plan '{scheme.plan}' gives an Aim, so it cannot be exported: a plan file "
