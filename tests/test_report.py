@@ -77,9 +77,22 @@ def test_one_satellites_page_shows_only_what_its_folder_has(tmp_path):
     old = leosim.load_results(shutil.copytree(ROOT / "tests/stored/format-1/run", tmp_path / "old"))
     new_page, old_page = run_page(run()), run_page(old)
     assert "SINR distribution" in headings(new_page) - headings(old_page)
+    assert "The pass and its users" in headings(old_page)
+    assert "kept no beams or grants" in old_page
+    assert '<img alt="Beams and grants"' not in old_page
     for page in (new_page, old_page):
-        assert "The pass and its users" in headings(page)
         assert not re.search("Handovers|outage|Mean INR|Who serves", page)
+
+
+@pytest.mark.parametrize(
+    ("change", "has_pass"),
+    [({}, False), ({"time.slot_ms": 200}, True), ({"users.radius_km": 800}, True)],
+    ids=["brief", "long", "out of view"],
+)
+def test_the_picture_opens_the_page_and_the_pass_follows_if_it_adds_to_it(change, has_pass):
+    page = run_page(run(change, {"traffic.kind": "full_buffer"}))
+    assert re.search(r'<table|<img alt="(.*?)"', page)[1] == "Beams and grants"
+    assert ("The pass and its users" in headings(page)) == has_pass
 
 
 def test_a_summary_shows_only_the_link_rows_that_say_something(mixed):

@@ -17,6 +17,7 @@ from leosim.results.tails import marked
 
 _POINTS_IN_TIME = 100
 _MOST_PANELS = 8
+_SHORT_FLIGHT = 0.1  #: A share of the coverage's radius.
 #: The whole table of 100,000 users would be copied several times while it is drawn.
 _FAIRNESS_COLUMNS = [
     *("scheme", "goodput_mbps", "throughput_mbps", "in_view_s", "min_range_km"),
@@ -30,7 +31,7 @@ def run_figures(run: Record) -> Iterator[tuple[str, str, Figure]]:
     colors = scheme_colors(run.summary.scheme)
     if run.settings["orbit"]["kind"] == "constellation":
         yield from _constellation_figures(run, colors)
-    else:
+    elif _needs_pass(run):
         caption = "The dashed circle is the coverage half-way through the run."
         yield "The pass and its users", caption, _pass(run)
     width = int(run.slots.slot.max()) // _POINTS_IN_TIME + 1
@@ -80,6 +81,14 @@ def _constellation_figures(
 
 def _cut(panels: Sized) -> str:
     return f" The first {_MOST_PANELS} of {len(panels)} are drawn." * (len(panels) > _MOST_PANELS)
+
+
+def _needs_pass(run: Record) -> bool:
+    """Unless the opening picture, which is of one moment, shows all the users and the whole run."""
+    if run.manifest["glimpse_slots"] is None or not run.users.in_view_s.all():
+        return True
+    flown_km = np.hypot(run.track.east_km.diff(), run.track.north_km.diff()).sum()
+    return bool(flown_km > _SHORT_FLIGHT * run.settings["orbit"]["coverage_radius_km"])
 
 
 def _pass(run: Record) -> Figure:

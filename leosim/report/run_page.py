@@ -3,9 +3,18 @@
 import tomli_w
 
 from leosim.report.page import Section, embedded, render
+from leosim.report.picture import picture_caption, picture_figure
 from leosim.report.run_figures import run_figures
 from leosim.report.style import styled
-from leosim.results.labels import LABELS, leading_rate, show, shown_rows, what_flew
+from leosim.results.labels import (
+    LABELS,
+    leading_rate,
+    scheme_headings,
+    show,
+    shown_rows,
+    what_flew,
+    what_ran,
+)
 from leosim.results.record import Record
 from leosim.results.tails import footnote
 
@@ -15,22 +24,19 @@ _UNFOLDED_ROWS = 20
 
 def run_page(run: Record) -> str:
     settings, summary, manifest = run.settings, run.summary, run.manifest
-    names = [
-        name + " (overloaded)" * bool(flag)
-        for name, flag in zip(summary.scheme, summary.overloaded, strict=True)
-    ]
     caption = (
         "Goodput counts whole delivered packets; throughput, every bit that got through. The "
         "served ratio is over users with a backlog; the active-user ratio, over all in view. "
         "Latency covers delivered packets only: read it with the undelivered share."
     )
     sections = [
+        _picture(run),
         Section(
             "Summary",
             caption * bool(summary.packets_arrived.any()),
-            rows=[["", *names], *shown_rows(summary)],
+            rows=[["", *scheme_headings(summary)], *shown_rows(summary)],
             note=footnote(summary),
-        )
+        ),
     ]
     if settings["classes"]:
         for name, rows in run.classes.groupby("class", sort=False):
@@ -43,16 +49,22 @@ def run_page(run: Record) -> str:
             for heading, caption, figure in run_figures(run)
         ]
     facts = [settings["description"], what_flew(manifest, settings["orbit"])]
-    facts.append(
-        f"{run.users.user.nunique():,} users, {manifest['slots']:,} slots of "
-        f"{settings['time']['slot_ms']:g} ms, seed {settings['seed']}"
-    )
+    facts.append(what_ran(manifest, settings, run.users.user.nunique()))
     if settings["orbit"]["kind"] == "constellation":
         facts.append(_service(run))
         if len(run.satellites):
             sections.append(_satellites(run))
     sections += [_users(run), Section("Scenario", text=tomli_w.dumps(settings), folded=True)]
     return render("leosim run", facts, manifest, sections)
+
+
+def _picture(run: Record) -> Section:
+    heading = "Beams and grants"
+    if run.manifest["glimpse_slots"] is None:
+        why = "This run was stored by an earlier leosim, which kept no beams or grants to draw."
+        return Section(heading, f"{why} Run its scenario.toml again for the picture.")
+    with styled():
+        return Section(heading, image=embedded(picture_figure(run)), note=picture_caption(run))
 
 
 def _service(run: Record) -> str:

@@ -86,6 +86,19 @@ def shown_rows(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
+def scheme_headings(summary: pd.DataFrame) -> list[str]:
+    schemes = zip(summary.scheme, summary.overloaded, strict=True)
+    return [name + " (overloaded)" * bool(is_overloaded) for name, is_overloaded in schemes]
+
+
+def what_ran(manifest: Mapping[str, Any], settings: Mapping[str, Any], users: int) -> str:
+    slots = manifest["slots"]
+    return (
+        f"{users:,} user{'s' * (users != 1)}, {slots:,} slot{'s' * (slots != 1)} of "
+        f"{settings['time']['slot_ms']:g} ms, seed {settings['seed']}"
+    )
+
+
 def what_flew(manifest: Mapping[str, Any], orbit: Mapping[str, Any]) -> str:
     """From a run's manifest and its scenario's `orbit`."""
     flew = manifest["satellite"] or orbit_in_words(orbit)

@@ -1,0 +1,154 @@
+"""The picture that opens a run's report: for each scheme, a map over a chart of its grants."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from leosim.report import picture_maps as maps
+from leosim.report.coastlines import CREDIT, is_real_place
+from leosim.report.picture_charts import draw_chart, label_band
+from leosim.report.picture_colors import INK, fading, spectrum, user_colors
+from leosim.report.scenes import Scene, scene_of
+from leosim.report.style import styled
+from leosim.results.labels import show, show_column
+from leosim.results.record import Record
+
+_MOST_SCHEMES = 12
+# In inches. A cell is a scheme's title, map and chart.
+_WIDTH, _WIDEST_MAP, _LABELS, _MARGIN = 10.0, 3.8, 0.7, 0.22
+_TITLE, _GAP, _CHART, _AXIS, _KEY, _CREDIT = 0.52, 0.14, 1.35, 0.42, 0.3, 0.12
+_LETTERS_PER_INCH = 10
+
+
+class _Cell(NamedTuple):
+    ground: Axes
+    chart: Axes
+    has_labels: bool  #: Whether there is room on its left to label the band.
+
+
+def picture_figure(run: Record) -> Figure:
+    """The run must have the tables for pictures."""
+    settings, names = run.settings, run.summary.scheme.tolist()[:_MOST_SCHEMES]
+    scenes = [scene_of(run, name, settings["schemes"][name]["beam"]) for name in names]
+    coverage_km, slots = run.manifest["map"]["coverage_km"], range(*run.manifest["glimpse_slots"])
+    is_alone, is_real = settings["orbit"]["kind"] != "constellation", is_real_place(settings)
+    window, colors = maps.Window.around(scenes, coverage_km, is_alone), user_colors(scenes)
+    coasts = [maps.coasts_km(scene, window) if is_real else [] for scene in scenes]
+    foot = _CREDIT * any(coasts)
+    with styled():
+        figure, cells = _cells(scenes, foot)
+        for number, (scene, cell) in enumerate(zip(scenes, cells, strict=True)):
+            _draw_title(cell.ground, run.summary.iloc[[number]])
+            maps.draw_ground(cell.ground, window, coasts[number])
+            if is_alone and scene.satellite is not None:
+                maps.draw_coverage(cell.ground, coverage_km)
+            maps.draw_scene(cell.ground, scene, colors, settings["band"]["subcarriers"])
+            draw_chart(cell.chart, scene, slots, colors, settings)
+            if cell.has_labels:
+                label_band(cell.chart, scene, settings["band"])
+        _draw_key(figure, scenes, is_alone, foot)
+        if any(coasts):
+            figure.text(0.5, 0.002, CREDIT, size=6.5, color="0.4", ha="center", va="bottom")
+    return figure
+
+
+def picture_caption(run: Record) -> str:
+    settings, (first, stop) = run.settings, run.manifest["glimpse_slots"]
+    beams = {scheme["beam"] for scheme in settings["schemes"].values()}
+    slot_ms = settings["time"]["slot_ms"]
+    caption = f"{(stop - first) * slot_ms:,g} ms of the run, from {first * slot_ms / 1e3:,g} s"
+    if settings["orbit"]["kind"] == "constellation":
+        caption += ", at the satellite with the most users"
+    caption += ". Above: where each beam is within 3 dB of its peak, with north up."
+    if beams & set(maps.BY_FREQUENCY):
+        caption += " Footprints in colour are those of some subcarriers, from blue up to red."
+    if beams & {"wide", "sharing"}:
+        caption += " A wide or shared beam is also drawn, paler, to 10 dB."
+    caption += " Below: who sends on which subcarriers, in the colours of the users' dots."
+    caption += " The figures under the names are the whole run's goodput and any p99 latency."
+    if "grid" in beams:
+        caption += " A grid's chart has its busiest beams only."
+    if (count := len(run.summary)) > _MOST_SCHEMES:
+        caption += f" The first {_MOST_SCHEMES} of {count} schemes are drawn."
+    return caption
+
+
+def _cells(scenes: list[Scene], foot: float) -> tuple[Figure, list[_Cell]]:
+    """They are placed by hand, since a layout engine would draw everything twice."""
+    count, has_lanes = len(scenes), any(len(scene.chains) > 1 for scene in scenes)
+    columns = count if count <= 4 else 3 if count in (5, 6, 9) else 4
+    between = _LABELS if has_lanes else _MARGIN  # Otherwise, a row's charts have the same axis.
+    spare = _WIDTH - _LABELS - _MARGIN - (columns - 1) * between
+    side = min(spare / columns, _WIDEST_MAP)
+    cell_height = _TITLE + side + _GAP + _CHART + _AXIS
+    height = -(-count // columns) * cell_height + _KEY + foot
+    figure = Figure((_WIDTH, height))
+
+    def axes(left: float, top: float, tall: float) -> Axes:
+        box = left / _WIDTH, 1 - (top + tall) / height, side / _WIDTH, tall / height
+        ax = figure.add_axes(box)
+        ax.spines[:].set_visible(False)
+        return ax
+
+    cells = []
+    for number in range(count):
+        row, column = divmod(number, columns)
+        left = _LABELS + (spare - columns * side) / 2 + column * (side + between)
+        top = row * cell_height + _TITLE
+        ground, chart = axes(left, top, side), axes(left, top + side + _GAP, _CHART)
+        cells.append(_Cell(ground, chart, has_lanes or column == 0))
+    return figure, cells
+
+
+def _draw_title(ax: Axes, row: pd.DataFrame) -> None:
+    """From the scheme's one row of the summary."""
+    most = int(_LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi)
+    name = " ".join(row.scheme.item().split())
+    if len(name) > most:  # Long names tend to differ at their ends.
+        name = f"{name[: most // 2]}…{name[-(most // 2) :]}"
+    figures = f"Goodput {show('', row.goodput_mbps.item())} Mbit/s"
+    if row.latency_p99_ms.notna().item():
+        figures += f", p99 latency {show_column(row, 'latency_p99_ms')[0]} ms"
+    if len(figures) > 1.6 * most:  # This type is narrower.
+        figures = figures.removeprefix("Goodput ").replace(" latency", "")
+    look: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    ax.annotate(name, (0, 1), (0, 19), size=11, weight="bold", color=INK, parse_math=False, **look)
+    ax.annotate(figures, (0, 1), (0, 5.5), size=8.5, color=INK, **look)
+
+
+def _draw_key(figure: Figure, scenes: list[Scene], is_alone: bool, foot: float) -> None:
+    """It names only what is drawn."""
+
+    def dot(size: float, **look: Any) -> Line2D:
+        return Line2D([], [], linestyle="", markersize=size, **look)
+
+    key: dict[str, Artist] = {}
+    if any(len(scene.senders) for scene in scenes):
+        key["user who sends"] = dot(6, color=spectrum(0.2), **maps.SENDER)
+    if any(len(scene.senders) < len(scene.users_km) for scene in scenes):
+        key["other user" if key else "user"] = dot(3.5, **maps.SILENT)
+    if any(scene.satellite is not None for scene in scenes):
+        key["satellite"] = dot(10, markeredgewidth=0.7, **maps.SATELLITE)
+        if is_alone:
+            key["coverage"] = Line2D([], [], **maps.COVERAGE)
+    if any(len(scene.other_satellites_km) for scene in scenes):
+        key["other satellite"] = dot(8, **maps.OTHER_SATELLITE)
+    beams = {scene.beam for scene in scenes if scene.stays}
+    if beams & set(maps.BY_FREQUENCY):
+        key["footprints of some subcarriers"] = Patch(color=tuple(spectrum(0.7)), alpha=0.5)
+    if "hopping" in beams:
+        key["last hops, the latest darkest"] = Patch(facecolor=fading(1)[0], linewidth=0)
+    figure.legend(
+        key.values(),
+        key,
+        loc="lower center",
+        bbox_to_anchor=(0.5, foot / figure.get_figheight()),
+        ncols=len(key),
+        fontsize=8,
+        handletextpad=0.5,
+    )

@@ -1,0 +1,148 @@
+"""The opening picture's maps: a scheme's footprints over the users."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
+
+from leosim.report.coastlines import coastlines
+from leosim.report.picture_colors import INK, PAPER, fading, spectrum
+from leosim.report.scenes import Footprint, Scene, on_map_km
+from leosim.space.earth import lat_lon_deg
+
+#: These beams point different subcarriers at different places.
+BY_FREQUENCY = "rainbow", "adaptive", "digital", "grid"
+SENDER: dict[str, Any] = {"marker": "o", "markeredgecolor": INK, "markeredgewidth": 0.6}
+SILENT: dict[str, Any] = {"marker": "o", "color": "0.55", "markeredgewidth": 0}
+SATELLITE: dict[str, Any] = {"marker": "*", "color": "white", "markeredgecolor": INK}
+OTHER_SATELLITE: dict[str, Any] = {"marker": "*", "color": "0.55", "markeredgewidth": 0}
+COVERAGE: dict[str, Any] = {"color": "0.45", "linestyle": (0, (4, 3)), "linewidth": 0.7}
+
+#: A map is not widened for anything further from the satellite, in radii of the coverage.
+_REACH = 1.25
+#: A constellation's satellite serves a small part of its coverage. Its map reaches this many times
+#: as far as its furthest sender, or else this share of the coverage.
+_BEYOND_SENDERS, _LEAST_REACH = 1.8, 0.35
+_LEAST_HALF_WIDTH_KM = 10.0
+_MOST_SILENT_USERS = 5000
+
+
+class Window(NamedTuple):
+    """A square on the scenes' maps."""
+
+    middle_km: np.ndarray
+    half_km: float
+
+    @classmethod
+    def around(cls, scenes: list[Scene], coverage_km: float, is_alone: bool) -> "Window":
+        """The satellite, and the users and footprints near it."""
+        reach_km, parts = _REACH * coverage_km, []
+        senders_km = np.vstack([scene.users_km[scene.senders] for scene in scenes])
+        if len(senders_km) and not is_alone:
+            near_km = _BEYOND_SENDERS * np.hypot(*senders_km.T).max()
+            reach_km = np.clip(near_km, _LEAST_REACH * coverage_km, reach_km)
+        for scene in scenes:
+            if scene.satellite is None:
+                parts.append(scene.users_km)
+                continue
+            areas = (one.area_km.vertices for stay in scene.stays for one in stay.footprints)
+            points = np.vstack([np.zeros(2), scene.users_km, *areas])
+            parts.append(points[np.hypot(*points.T) <= reach_km])
+        low, high = np.vstack(parts).min(axis=0), np.vstack(parts).max(axis=0)
+        return cls((low + high) / 2, max(0.53 * (high - low).max(), _LEAST_HALF_WIDTH_KM))
+
+
+def coasts_km(scene: Scene, window: Window) -> list[np.ndarray]:
+    lat_deg, lon_deg = lat_lon_deg(scene.plane.normals(*(1e3 * window.middle_km)))
+    radius_km = min(1.5 * window.half_km, 18_000)  # The far side is smeared round the map's rim.
+    lines = coastlines(float(lat_deg), float(lon_deg), radius_km)
+    return [on_map_km(scene.plane, *line.T) for line in lines]
+
+
+def draw_ground(ax: Axes, window: Window, coasts: list[np.ndarray]) -> None:
+    (east_km, north_km), half_km = window
+    ax.set(
+        xlim=(east_km - half_km, east_km + half_km),
+        ylim=(north_km - half_km, north_km + half_km),
+        xticks=[],
+        yticks=[],
+        facecolor=PAPER,
+    )
+    ax.add_collection(LineCollection(coasts, colors="0.3", linewidths=0.45, zorder=2))
+    _draw_scale(ax, 2 * half_km)
+
+
+def draw_coverage(ax: Axes, radius_km: float) -> None:
+    ax.add_patch(Circle((0, 0), radius_km, fill=False, zorder=2, **COVERAGE))
+
+
+def draw_scene(ax: Axes, scene: Scene, colors: np.ndarray, tones: int) -> None:
+    if scene.beam == "hopping":
+        _draw_dwells(ax, scene)
+    else:
+        for stay in scene.stays:
+            _draw_beam(ax, stay.footprints, scene.beam in BY_FREQUENCY, tones)
+    _draw_users(ax, scene, colors)
+    ax.plot(*scene.other_satellites_km.T, linestyle="", markersize=8, **OTHER_SATELLITE)
+    if scene.satellite is not None:
+        ax.plot(0, 0, markersize=11, markeredgewidth=0.7, zorder=3.5, **SATELLITE)
+
+
+def _fill(ax: Axes, areas: list[Footprint], faces: Any, edges: Any) -> None:
+    paths = [area.area_km for area in areas]
+    ax.add_collection(PathCollection(paths, facecolors=faces, edgecolors=edges, linewidths=0.6))
+
+
+def _draw_beam(ax: Axes, areas: list[Footprint], by_frequency: bool, tones: int) -> None:
+    if not areas:
+        return
+    if by_frequency:
+        hues = spectrum([(area.subcarrier + 0.5) / tones for area in areas])
+        _fill(ax, areas, hues * [1, 1, 1, 0.4], hues * [1, 1, 1, 0.8])
+    else:  # The areas of several levels lie on each other, so the strongest is the darkest.
+        _fill(ax, areas, [fading(4)[0]], [fading(2)[0]])
+
+
+def _draw_dwells(ax: Axes, scene: Scene) -> None:
+    shades = fading(len(scene.stays))
+    for stay, shade in zip(scene.stays, shades, strict=True):
+        _fill(ax, stay.footprints, [shade], [to_rgba(shade, shade[3] + 0.15)])
+    lone_peaks_km = [
+        {tuple(area.peak_km) for area in stay.footprints if np.isfinite(area.peak_km[0])}
+        for stay in scene.stays
+    ]
+    for (start, end), shade in zip(itertools.pairwise(lone_peaks_km), shades[1:], strict=True):
+        if len(start) == len(end) == 1 and start != end:
+            look: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 8, "linewidth": 0.8}
+            color = to_rgba(INK, shade[3] + 0.3)
+            ax.add_patch(FancyArrowPatch(*start, *end, color=color, shrinkB=4, zorder=2.5, **look))
+
+
+def _draw_users(ax: Axes, scene: Scene, colors: np.ndarray) -> None:
+    senders, room = scene.senders, ax.bbox.width / ax.figure.dpi / 3
+    silent_km = np.delete(scene.users_km, senders, axis=0)
+    silent_km = silent_km[:: len(silent_km) // _MOST_SILENT_USERS + 1]
+    width = np.clip(60 * room / np.sqrt(len(scene.users_km)), 1.0, 3.5)
+    ax.plot(*silent_km.T, linestyle="", markersize=width, zorder=2.8, **SILENT)
+    width = np.clip(50 * room / np.sqrt(len(senders) + 1), 2.5, 6)
+    ax.scatter(
+        scene.users_km[senders, 0],
+        scene.users_km[senders, 1],
+        s=width**2,
+        c=colors[senders],
+        edgecolors=INK,
+        linewidths=width / 10,
+        zorder=4,
+    )
+
+
+def _draw_scale(ax: Axes, width_km: float) -> None:
+    length_km = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(0, width_km)[1]
+    ends = 0.025, 0.025 + length_km / width_km
+    ax.plot(ends, [0.025, 0.025], color=INK, linewidth=1.2, transform=ax.transAxes, zorder=5)
+    ax.text(0.022, 0.04, f"{length_km:,g} km", size=7, transform=ax.transAxes, zorder=5)
