@@ -3,72 +3,54 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-
 from leosim.report.page import Section, embedded, render
 from leosim.report.style import as_text, new_figure, plot_means, styled
-from leosim.results.labels import LABELS, leading_rate, link_metrics, show, what_a_sweep_flew
+from leosim.results.labels import LABELS, link_metrics, show, what_a_sweep_flew
+from leosim.results.sweep_rows import (
+    difference_rows,
+    failure_rows,
+    how_far,
+    mean_rows,
+    means_caption,
+    means_footnote,
+    shown_metrics,
+)
 from leosim.results.sweeps import Sweep
-from leosim.results.tails import MARK, NOTE, marked
+from leosim.results.tails import MARK, marked
 
 _OFFSET = "time.offset_s"
 _POINT_ROWS = 500
 _SWEEP_PANELS = _LISTED_VALUES = 12
-_QUEUE_METRICS = (
-    *("goodput_mbps", "throughput_mbps", "served_ratio", "active_user_ratio"),
-    *("latency_p99_ms", "undelivered_share"),
-)
-
-
-def _metrics(table: pd.DataFrame) -> list[str]:
-    """With full buffers, goodput is throughput and the two ratios are one."""
-    if not table.packets_arrived.any():
-        return [leading_rate(table), "active_user_ratio"]
-    hidden = "goodput_mbps" if leading_rate(table) != "goodput_mbps" else None
-    return [name for name in _QUEUE_METRICS if name != hidden and table[name].notna().any()]
 
 
 def sweep_page(sweep: Sweep, settings: Mapping[str, Any] | None = None) -> str:
     """`settings` are the first point's, and say what flew."""
     manifest, sections = sweep.manifest, []
-    if len(failures := sweep.failures):
-        rows = [list(failures.columns), *failures.head(_POINT_ROWS).astype(str).to_numpy().tolist()]
-        sections.append(
-            Section("Failed runs", "Running the sweep again tries these again.", rows=rows)
-        )
-    finished = len(sweep.table[[*sweep.keys, "replication"]].drop_duplicates())
-    if finished:
-        metrics, links = _metrics(sweep.table), link_metrics(sweep.table)
+    if len(sweep.failures):
+        caption = "Running the sweep again tries these again."
+        sections.append(Section("Failed runs", caption, rows=failure_rows(sweep, _POINT_ROWS)))
+    if len(sweep.table):
+        metrics, links = shown_metrics(sweep.table), link_metrics(sweep.table)
         with styled():
             sections += _sweep_figures(sweep, metrics + links)
         if any(key.lower() == _OFFSET for key in sweep.keys):
             sections.append(_over_offsets(sweep, metrics + links))
-        caption = "Mean ± half the 95% interval over replications."
-        note = ""
-        if marked(sweep.table, "latency_p99_ms").any():
-            note = f"{MARK} In at least one replication, the percentile {NOTE}."
-        if overloaded := sweep.table.overloaded.sum():
-            caption += f" In {overloaded:,} rows of the sweep's table the scheme was overloaded."
-        rows = _interval_rows(sweep, {metric: _means(sweep, metric) for metric in metrics})
-        sections.append(Section("Means", caption, rows=rows, note=note))
+        rows, note = mean_rows(sweep, metrics, _POINT_ROWS), means_footnote(sweep.table)
+        sections.append(Section("Means", means_caption(sweep.table), rows=rows, note=note))
         if links:
-            rows = _interval_rows(sweep, {metric: _means(sweep, metric) for metric in links})
+            rows = mean_rows(sweep, links, _POINT_ROWS)
             sections.append(Section("Links", "Means and intervals, as above.", rows=rows))
         if sweep.table.scheme.nunique() > 1:
             caption = (
                 f"Each scheme minus '{sweep.table.scheme.iloc[0]}' on the same users, arrivals "
                 "and fading."
             )
-            rows = _interval_rows(
-                sweep, {metric: _differences(sweep, metric) for metric in metrics}
-            )
+            rows = difference_rows(sweep, metrics, _POINT_ROWS)
             sections.append(Section("Paired differences", caption, rows=rows, note=note))
     facts = [what_a_sweep_flew(sweep.keys, settings["orbit"])] if settings else []
     facts += [f"{key}: {_listed(values)}" for key, values in manifest["vary"].items()]
-    facts.append(
-        f"{finished:,} of {manifest['runs']:,} runs finished, {manifest['replications']:,} "
-        f"replication{'s' * (manifest['replications'] > 1)} at each point"
-    )
+    facts.append(how_far(sweep))
+    facts.append("For a picture of the first point's beams, run this folder's scenario.toml.")
     return render("leosim sweep", facts, manifest, sections)
 
 
@@ -117,43 +99,3 @@ def _over_offsets(sweep: Sweep, metrics: list[str]) -> Section:
         rows.append([*map(str, values), *cells])
     caption = "The mean of the runs at all offsets, and their range."
     return Section("Over all offsets", caption, rows=rows[: _POINT_ROWS + 1])
-
-
-def _marks(sweep: Sweep, metric: str) -> pd.DataFrame:
-    """The varied keys and scheme of each point, and whether any replication has the `mark`."""
-    keys = [*sweep.keys, "scheme"]
-    rows = sweep.table[keys].assign(mark=marked(sweep.table, metric))
-    return rows.groupby(keys, sort=False, dropna=False).mark.any().reset_index()
-
-
-def _means(sweep: Sweep, metric: str) -> pd.DataFrame:
-    return sweep.means(metric).merge(_marks(sweep, metric), how="left")
-
-
-def _differences(sweep: Sweep, metric: str) -> pd.DataFrame:
-    """A difference has the mark if either side has."""
-    marks = _marks(sweep, metric)
-    baseline = marks.mark & (marks.scheme == sweep.table.scheme.iloc[0])
-    if sweep.keys:
-        marks["mark"] |= baseline.groupby([marks[key] for key in sweep.keys]).transform("any")
-    else:
-        marks["mark"] |= baseline.any()
-    return sweep.differences(metric).merge(marks, how="left")
-
-
-def _interval_rows(sweep: Sweep, by_metric: dict[str, pd.DataFrame]) -> list[list[str]]:
-    first = next(iter(by_metric.values())).head(_POINT_ROWS)
-    columns = [first[key].astype(str).tolist() for key in (*sweep.keys, "scheme")]
-    for metric, table in by_metric.items():
-        columns.append(
-            [
-                show(metric, mean)
-                + ("" if pd.isna(high) else f" ± {show(metric, float(f'{high - mean:.2g}'))}")
-                + MARK * mark
-                for mean, high, mark in zip(table["mean"], table.high, table.mark, strict=True)
-            ]
-        )
-    return [
-        [*sweep.keys, "scheme", *map(LABELS.__getitem__, by_metric)],
-        *map(list, zip(*columns, strict=False)),
-    ]

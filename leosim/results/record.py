@@ -9,8 +9,9 @@ from typing import Any, Self
 import pandas as pd
 
 from leosim.readers.text import parse_toml, read_bytes, read_text
+from leosim.results import notebook
 from leosim.results.files import FORMAT_VERSION, read_manifest, read_parquet, write_csv
-from leosim.results.labels import show_column
+from leosim.results.labels import scheme_headings, show_column, shown_rows, what_flew, what_ran
 from leosim.results.layouts import PICTURES
 from leosim.results.logs import Logs
 from leosim.results.migrations import STORED_TABLES, StoredRun, migrate_run, stored_settings
@@ -60,6 +61,19 @@ class Record:
             shown.insert(2, "throughput_mbps", self.summary.throughput_mbps)
         shown = shown.assign(latency_p99_ms=show_column(self.summary, "latency_p99_ms"))
         return f"{shown.to_string(index=False)}\n{footnote(self.summary)}".rstrip()
+
+    def _repr_html_(self) -> str:
+        settings, users = self.settings, self.users.user.nunique()
+        facts = (
+            what_flew(self.manifest, settings["orbit"]),
+            what_ran(self.manifest, settings, users),
+        )
+        return notebook.as_html(
+            notebook.paragraph(". ".join(facts) + "."),
+            notebook.warning_list(self.warnings),
+            notebook.table([["", *scheme_headings(self.summary)], *shown_rows(self.summary)]),
+            notebook.paragraph(footnote(self.summary)),
+        )
 
     @cached_property
     def packets(self) -> pd.DataFrame:
