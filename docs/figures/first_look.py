@@ -1,0 +1,11 @@
+"""Draw first_look.png beside this file: the picture that opens that scenario's report."""
+
+from pathlib import Path
+
+import leosim
+from leosim.report.picture import picture_figure
+from leosim.report.style import styled
+
+figure = picture_figure(leosim.run("first_look"))
+with styled():
+    figure.savefig(Path(__file__).with_suffix(".png"), dpi=160, pil_kwargs={"optimize": True})
