@@ -87,6 +87,11 @@ def test_a_hole_in_a_footprint_is_left_unfilled(turn):
     assert hole.tolist() == beyond.tolist() != ring.tolist()
 
 
+def test_a_single_element_covers_every_user():
+    scene = scene_of(run({"array.nx": 1, "array.ny": 1, "time.slots": 2}), "rainbow", "rainbow")
+    assert scene.stays[0].footprints[0].area_km.contains_points(scene.users_km).all()
+
+
 def test_every_kind_of_beam_is_drawn_under_any_name():
     schemes = {
         "<b>$x^$": {"rf_chains": 2},

@@ -65,6 +65,14 @@ def plane_of(manifest: dict[str, Any]) -> Plane:
     return Plane(manifest["map"]["center_lat_deg"], manifest["map"]["center_lon_deg"])
 
 
+def _encircle_nadir(u: np.ndarray, v: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """For each of these joined outlines. One that is all in the sky can still hold the Earth."""
+    corners, starts = u + 1j * v, sizes.cumsum() - sizes
+    following = np.roll(corners, -1)
+    following[starts + sizes - 1] = corners[starts]
+    return np.abs(np.add.reduceat(np.angle(following * corners.conj()), starts)) > np.pi
+
+
 def footprints(poses: pd.DataFrame, lobes: pd.DataFrame, manifest: dict[str, Any]) -> pd.DataFrame:
     """One row for each of these poses and each lobe of its pattern that touches the ground.
 
@@ -95,5 +103,5 @@ def footprints(poses: pd.DataFrame, lobes: pd.DataFrame, manifest: dict[str, Any
         f"outline_{name}": pd.Series(np.split(values, starts[1:]), dtype=object)
         for name, values in placed(normals).items()
     }
-    touches = hits | np.logical_or.reduceat(edge_hits, starts)
+    touches = hits | np.logical_or.reduceat(edge_hits, starts) | _encircle_nadir(u, v, sizes)
     return table.assign(**peaks, **outlines)[touches].reset_index(drop=True)
