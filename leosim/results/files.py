@@ -20,6 +20,9 @@ from leosim.results import versions
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 REPORT = "report.html"
+REPLAY = "replay.html"
+#: In the head of a replay. No manifest lists that file, which is written after the run.
+REPLAY_MARK = '<meta name="generator" content="leosim replay">'
 
 
 def new_manifest(kind: str) -> dict[str, Any]:
@@ -165,6 +168,17 @@ def check_replaceable(path: Path) -> None:
             ) from None
 
 
+def is_replay(path: Path) -> bool:
+    """Whether this is a page that `leosim replay` wrote, and not a user's file of the same name."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return REPLAY_MARK.encode() in file.read(256)
+    except OSError:
+        return False
+
+
 def check_free(folder: Path, overwrite: bool = False) -> None:
     """Refuse a place that is taken. `overwrite` frees one that holds a run and nothing else."""
     if any(len(os.fsencode(part)) > 255 for part in folder.parts):
@@ -183,6 +197,8 @@ def check_free(folder: Path, overwrite: bool = False) -> None:
             "--overwrite (overwrite=True in Python)."
         )
     own = {MANIFEST, *read_manifest(folder, "run").get("files", ())}
+    if is_replay(folder / REPLAY):
+        own.add(REPLAY)
     found = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()}
     if strangers := sorted(found - own):
         raise LeosimError(

@@ -1,12 +1,15 @@
-"""Building a folder's report again."""
+"""Pages from a stored folder: its report, and a run's replay."""
 
 import os
 from pathlib import Path
 
+from leosim.errors import LeosimError
 from leosim.results.files import (
+    REPLAY,
     REPORT,
     check_replaceable,
     check_writable,
+    is_replay,
     read_manifest,
     whole_file,
 )
@@ -32,3 +35,24 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     with whole_file(path / REPORT) as draft:
         draft.write_text(page, encoding="utf-8")
     return path / REPORT
+
+
+def write_replay(folder: str | os.PathLike[str]) -> Path:
+    """Write replay.html in a run's folder, from its tables alone: one page that works offline."""
+    from leosim.report.replay.page import replay_page
+
+    path = Path(folder).expanduser()
+    if read_manifest(path).get("kind") == "sweep":
+        raise LeosimError(
+            f"{path} holds a sweep, which keeps only each run's summary. To replay one of its "
+            "points, run it with leosim run --set KEY=VALUE, and give that run's folder."
+        )
+    target = path / REPLAY
+    check_writable(path)
+    check_replaceable(target)
+    if os.path.lexists(target) and not is_replay(target):
+        raise LeosimError(f"{target} already exists, and leosim did not write it. Move it away.")
+    page = replay_page(load_results(path), path)
+    with whole_file(target) as draft:
+        draft.write_bytes(page)
+    return target
