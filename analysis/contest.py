@@ -1,7 +1,7 @@
 """The rainbow's lead over its best rival, under each assumption in turn and under all together.
 
 Capacity is the highest load with p99 latency within the case's target and loss ≤ 0.1%. Each scheme
-takes the settings that carry most on one drop of users, and is measured on others.
+takes the settings that carry most on some drops of users, and is measured on others.
 """
 
 import pandas as pd
@@ -9,9 +9,9 @@ from common import Study, main
 from rivalry.cases import BASELINE, CASES, UNTUNED, Case
 from rivalry.entrants import HOPPING, RAINBOW, RIVALS, entrants
 from rivalry.leads import leads, leads_figure, ratio
-from rivalry.search import TUNING_SEED, capacity_mbps, tune
+from rivalry.search import TUNING_SEEDS, capacity_mbps, tune
 
-DROPS = 5
+DROPS = 6
 
 
 def seeds(study: Study) -> range:
@@ -19,19 +19,19 @@ def seeds(study: Study) -> range:
 
 
 def meet(study: Study, name: str) -> pd.DataFrame:
-    """A row for each scheme and drop. Of the rivals, only the best goes beyond the tuning drop."""
+    """A row for each scheme and drop. Of the rivals, only the best goes beyond the tuning drops."""
     case, rows = CASES[name], []
     field = entrants(case)
     tuned = {
         scheme: tune(study, case, field[scheme])
         for scheme in study.pick(list(field), ["rainbow", "hopping_strong", "digital"])
     }
-    rival = max((one for one in RIVALS if one in tuned), key=lambda one: tuned[one][1])
-    for scheme, (settings, tuned_mbps) in tuned.items():
-        found = {TUNING_SEED: tuned_mbps}
+    rival = max((one for one in RIVALS if one in tuned), key=lambda one: tuned[one].mean_mbps)
+    for scheme, best in tuned.items():
+        settings, found = best.settings, dict(best.by_seed)
         if scheme == rival or scheme not in RIVALS:
             found |= {
-                seed: capacity_mbps(study, case, settings, seed, tuned_mbps)
+                seed: capacity_mbps(study, case, settings, seed, best.mean_mbps)
                 for seed in seeds(study)
             }
         chosen = ", ".join(f"{key} = {value}" for key, value in settings.items())
@@ -67,7 +67,7 @@ def free_against_plain(study: Study) -> pd.DataFrame:
 def contest(study: Study) -> None:
     table = study.each(meet, ((study, name) for name in study.pick(list(CASES), [BASELINE])))
     study.save("contest_drops", table)
-    found = leads(table[table.seed != TUNING_SEED])
+    found = leads(table[~table.seed.isin(TUNING_SEEDS)])
     study.save("contest", found, leads_figure(found))
     names = list(UNTUNED)[: study.pick(None, 1)]
     study.save("contest_untuned", study.each(untuned, ((study, name) for name in names)))

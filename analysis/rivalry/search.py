@@ -13,7 +13,7 @@ import leosim
 from rivalry.cases import Case, Settings
 from rivalry.entrants import Entrant
 
-TUNING_SEED = 101
+TUNING_SEEDS = 101, 102, 103
 MAX_LOSS = 1e-3  #: That of `leosim.find_capacity`.
 #: A run's warm-up and its measured part, in latency targets.
 WARMUP, MEASURED = 3, 10
@@ -34,6 +34,15 @@ class Trial(NamedTuple):
         return leosim.load_scenario(
             self.scenario, self.changes | {"traffic.rate_mbps": load_mbps / users}
         )
+
+
+class Tuned(NamedTuple):
+    settings: Settings
+    by_seed: dict[int, float]  #: Their capacity on each tuning drop, in Mbit/s.
+
+    @property
+    def mean_mbps(self) -> float:
+        return sum(self.by_seed.values()) / len(self.by_seed)
 
 
 def trial(study: Study, case: Case, settings: Settings, seed: int) -> Trial:
@@ -94,18 +103,24 @@ def capacity_mbps(
     return search(trial(study, case, settings, seed), guess_mbps or case.guess_mbps, tolerance)
 
 
-def tune(study: Study, case: Case, entrant: Entrant) -> tuple[Settings, float]:
-    """The best settings on the tuning drop, and their capacity there."""
-    may_carry = _memory(study).cache(_may_carry)
-    best = entrant.start
-    most_mbps = capacity_mbps(study, case, best, TUNING_SEED, case.guess_mbps)
+def tune(study: Study, case: Case, entrant: Entrant) -> Tuned:
+    """The settings with the highest mean capacity on the tuning drops."""
+    may_carry, seeds = _memory(study).cache(_may_carry), TUNING_SEEDS[: study.pick(None, 1)]
+    start_mbps = {
+        seed: capacity_mbps(study, case, entrant.start, seed, case.guess_mbps) for seed in seeds
+    }
+    best = Tuned(entrant.start, start_mbps)
     for change in entrant.changes[: study.pick(None, 1)]:
-        tried, bar_mbps = best | change, most_mbps * (1 + case.tolerance)
-        if tried == best:
+        settings = best.settings | change
+        bars_mbps = {seed: mbps * (1 + case.tolerance) for seed, mbps in best.by_seed.items()}
+        if settings == best.settings or not any(
+            not bar_mbps or may_carry(trial(study, case, settings, seed), bar_mbps)
+            for seed, bar_mbps in bars_mbps.items()
+        ):
             continue
-        if most_mbps and not may_carry(trial(study, case, tried, TUNING_SEED), bar_mbps):
-            continue
-        found_mbps = capacity_mbps(study, case, tried, TUNING_SEED, bar_mbps * math.sqrt(2))
-        if found_mbps > most_mbps:
-            best, most_mbps = tried, found_mbps
-    return best, most_mbps
+        found_mbps = {
+            seed: capacity_mbps(study, case, settings, seed, bar_mbps * math.sqrt(2))
+            for seed, bar_mbps in bars_mbps.items()
+        }
+        best = max(best, Tuned(settings, found_mbps), key=lambda one: one.mean_mbps)
+    return best
