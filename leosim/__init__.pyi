@@ -36,7 +36,7 @@ from .study.physical import (
     sum_rate as sum_rate,
     sum_rate_bound as sum_rate_bound,
 )
-from .study.reports import write_report as write_report
+from .study.reports import write_replay as write_replay, write_report as write_report
 from .study.results import Results as Results, load_results as load_results
 from .study.runs import run as run
 from .study.snapshots import (

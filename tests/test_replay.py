@@ -14,7 +14,6 @@ from leosim.report.replay.content import content
 from leosim.report.replay.detail import Detail
 from leosim.report.replay.earlier import frames_from_handovers, poses_from_track, recovered_map
 from leosim.results.ground import plane_of
-from leosim.study.reports import write_replay
 
 STORED = ROOT / "tests/stored"
 
@@ -33,29 +32,30 @@ def shell(tmp_path_factory):
     return results, results.save(tmp_path_factory.mktemp("shell") / "run", report=False)
 
 
-def test_it_adds_one_file_and_gives_the_same_again(folder):
+def test_the_command_adds_one_file_and_gives_the_same_again(cli, folder):
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    write_replay(folder)
+    code, said = cli("replay", folder)
+    assert (code, str(folder / "replay.html") in said) == (0, True)
     first = (folder / "replay.html").read_bytes()
-    assert write_replay(folder) == folder / "replay.html"
+    assert leosim.write_replay(folder) == folder / "replay.html"
     after = {path: path.read_bytes() for path in folder.iterdir()}
     assert after == before | {folder / "replay.html": first}
 
 
-def test_what_is_not_a_run_is_refused(tmp_path):
+def test_what_is_not_a_run_is_refused(cli, tmp_path):
     sweep = shutil.copytree(STORED / "format-3/sweep", tmp_path / "sweep")
     for place, cause in (
         (sweep, "holds a sweep"),
         (tmp_path, "it has no manifest.json"),
         (tmp_path / "absent", "there is no such folder"),
     ):
-        with pytest.raises(leosim.LeosimError, match=cause):
-            write_replay(place)
+        code, said = cli("replay", place)
+        assert (code, cause in said) == (2, True)
     assert not list(tmp_path.rglob("replay.html"))
 
 
 def test_overwriting_a_run_takes_its_replay_away(folder):
-    write_replay(folder)
+    leosim.write_replay(folder)
     run({"time.slots": 10, "seed": 2}).save(folder, overwrite=True, report=False)
     assert leosim.load_results(folder).settings["seed"] == 2
     assert not (folder / "replay.html").exists()
@@ -64,7 +64,7 @@ def test_overwriting_a_run_takes_its_replay_away(folder):
 def test_a_users_own_file_of_that_name_is_never_lost(folder):
     (folder / "replay.html").write_text("<p>Mine</p>")
     with pytest.raises(leosim.LeosimError, match="leosim did not write it"):
-        write_replay(folder)
+        leosim.write_replay(folder)
     with pytest.raises(leosim.LeosimError, match=r"also holds replay\.html"):
         leosim.load_results(folder).save(folder, overwrite=True, report=False)
     assert (folder / "replay.html").read_text() == "<p>Mine</p>"

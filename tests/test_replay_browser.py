@@ -12,7 +12,6 @@ import leosim
 from leosim.report import coastlines
 from leosim.report.replay import page as replay_page
 from leosim.results.ground import footprints
-from leosim.study.reports import write_replay
 
 playwright = pytest.importorskip("playwright.sync_api")
 
@@ -57,7 +56,7 @@ def visit(browser):
 
 
 def replay_of(results, place):
-    return write_replay(results.save(place / "run", report=False))
+    return leosim.write_replay(results.save(place / "run", report=False))
 
 
 @pytest.fixture(scope="module")
@@ -209,7 +208,7 @@ def test_names_that_look_like_markup_are_text(visit, tmp_path):
 @pytest.mark.parametrize("version", [1, 2])
 def test_earlier_formats_play_and_say_what_is_missing(visit, tmp_path, version):
     folder = shutil.copytree(ROOT / f"tests/stored/format-{version}/run", tmp_path / "run")
-    page = visit(write_replay(folder))
+    page = visit(leosim.write_replay(folder))
     assert "run its scenario again" in page.text_content("#notes")
     start = pictures(page, ".map, .chart")
     page.keyboard.press("End")
@@ -238,7 +237,7 @@ def test_a_thinned_shell_plays_on_a_narrow_dense_screen(visit, tmp_path, monkeyp
     results = leosim.run(under_shell(changes, **beams))
     path = replay_of(results, tmp_path)
     monkeypatch.setattr(replay_page, "MOST_BYTES", path.stat().st_size - 5000)
-    write_replay(path.parent)
+    leosim.write_replay(path.parent)
     page = visit(path, viewport={"width": 360, "height": 740}, device_scale_factor=2)
     assert "corners" in page.text_content("#notes")
     page.check("#all-beams")

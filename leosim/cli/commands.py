@@ -21,6 +21,7 @@ from leosim.cli.options import (
     overrides,
     varied,
 )
+from leosim.cli.replay import replay
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -145,6 +146,9 @@ def report(
 ) -> None:
     """Build report.html again from a folder's tables."""
     print(f"Wrote {leosim.write_report(folder)}")
+
+
+app.command()(replay)
 
 
 @app.command()
