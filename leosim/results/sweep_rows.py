@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from leosim.results import notebook
 from leosim.results.labels import LABELS, leading_rate, show
 from leosim.results.tails import MARK, NOTE, marked
 
 if TYPE_CHECKING:
     from leosim.results.sweeps import Sweep
 
+_NOTEBOOK_ROWS = 40
 _QUEUE_METRICS = (
     *("goodput_mbps", "throughput_mbps", "served_ratio", "active_user_ratio"),
     *("latency_p99_ms", "undelivered_share"),
@@ -60,6 +62,27 @@ def shown_metrics(table: pd.DataFrame) -> list[str]:
         return [leading_rate(table), "active_user_ratio"]
     hidden = "goodput_mbps" if leading_rate(table) != "goodput_mbps" else None
     return [name for name in _QUEUE_METRICS if name != hidden and table[name].notna().any()]
+
+
+def notebook_html(sweep: "Sweep") -> str:
+    parts = [
+        notebook.paragraph(f"{how_far(sweep)}."),
+        notebook.warning_list(sweep.manifest.get("warnings", [])),
+    ]
+    if failed := len(sweep.failures):
+        parts.append(notebook.warning_list([f"Failed runs: {failed:,}.{_cut(failed, 'failures')}"]))
+        parts.append(notebook.table(failure_rows(sweep, _NOTEBOOK_ROWS)))
+    if len(table := sweep.table):
+        points = len(table[[*sweep.keys, "scheme"]].drop_duplicates())
+        parts.append(notebook.paragraph(means_caption(table) + _cut(points, "means()")))
+        parts.append(notebook.table(mean_rows(sweep, shown_metrics(table), _NOTEBOOK_ROWS)))
+        parts.append(notebook.paragraph(means_footnote(table)))
+    return notebook.as_html(*parts)
+
+
+def _cut(rows: int, source: str) -> str:
+    note = f" These are the first {_NOTEBOOK_ROWS} of {rows:,} rows; .{source} has all."
+    return note if rows > _NOTEBOOK_ROWS else ""
 
 
 def _marks(sweep: "Sweep", metric: str) -> pd.DataFrame:

@@ -28,6 +28,7 @@ from leosim.results.files import (
 )
 from leosim.results.labels import leading_rate
 from leosim.results.migrations import StoredSweep, migrate_sweep, stored_settings
+from leosim.results.sweep_rows import notebook_html
 from leosim.scenario.bundle import Bundle
 
 #: The rows and the warnings of finished runs, by their numbers.
@@ -47,6 +48,9 @@ class Sweep:
             return "An empty sweep"
         metric = leading_rate(self.table)
         return f"{metric}\n{self.means(metric).to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self)
 
     @property
     def keys(self) -> list[str]:
