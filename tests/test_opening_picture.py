@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import run
+from helpers import run, small
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from skies import SHELL, under, under_shell
 
@@ -133,3 +133,19 @@ def test_coasts_come_with_their_credit_and_only_at_a_real_place():
     coast_km = np.vstack(figure.axes[0].collections[0].get_segments())
     tema_km = 0, 111.2 * (5.62 - 4)  # The port on the prime meridian.
     assert np.hypot(*(coast_km - tema_km).T).min() < 10
+
+
+def test_a_sweeps_report_opens_with_its_first_run(tmp_path):
+    scenario = small({"output.packets": True}, rainbow={}, hopping={})
+    done = leosim.sweep(scenario, {"users.count": [3, 5]}, out=tmp_path / "out", jobs=1)
+    first = leosim.load_results(tmp_path / "out/first_run")
+    assert first.summary.goodput_mbps.tolist() == done.table.goodput_mbps[:2].tolist()
+    assert first.glimpse.equals(run({"users.count": 3}, rainbow={}, hopping={}).glimpse)
+    assert first.packets.empty
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert page.index("in the first run") < page.index("<img") < page.index("Against users.count")
+
+    (tmp_path / "out/first_run/lobes.parquet").write_bytes(b"damaged")
+    with pytest.warns(leosim.LeosimWarning, match="no picture.*lobes"):
+        page = leosim.write_report(tmp_path / "out").read_text(encoding="utf-8")
+    assert "Against users.count" in page

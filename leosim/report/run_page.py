@@ -30,7 +30,7 @@ def run_page(run: Record) -> str:
         "Latency covers delivered packets only: read it with the undelivered share."
     )
     sections = [
-        _picture(run),
+        picture_section(run, "Beams and grants"),
         Section(
             "Summary",
             caption * bool(summary.packets_arrived.any()),
@@ -58,8 +58,7 @@ def run_page(run: Record) -> str:
     return render("leosim run", facts, manifest, sections)
 
 
-def _picture(run: Record) -> Section:
-    heading = "Beams and grants"
+def picture_section(run: Record, heading: str) -> Section:
     if run.manifest["glimpse_slots"] is None:
         why = "This run was stored by an earlier leosim, which kept no beams or grants to draw."
         return Section(heading, f"{why} Run its scenario.toml again for the picture.")

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from leosim.report.page import Section, embedded, render
+from leosim.report.run_page import picture_section
 from leosim.report.style import as_text, new_figure, plot_means, styled
 from leosim.results.labels import LABELS, link_metrics, show, what_a_sweep_flew
+from leosim.results.record import Record
 from leosim.results.sweep_rows import (
     difference_rows,
     failure_rows,
@@ -23,12 +25,16 @@ _POINT_ROWS = 500
 _SWEEP_PANELS = _LISTED_VALUES = 12
 
 
-def sweep_page(sweep: Sweep, settings: Mapping[str, Any] | None = None) -> str:
+def sweep_page(
+    sweep: Sweep, settings: Mapping[str, Any] | None = None, first_run: Record | None = None
+) -> str:
     """`settings` are the first point's, and say what flew."""
     manifest, sections = sweep.manifest, []
     if len(sweep.failures):
         caption = "Running the sweep again tries these again."
         sections.append(Section("Failed runs", caption, rows=failure_rows(sweep, _POINT_ROWS)))
+    if first_run:
+        sections.append(picture_section(first_run, "Beams and grants, in the first run"))
     if len(sweep.table):
         metrics, links = shown_metrics(sweep.table), link_metrics(sweep.table)
         with styled():
@@ -50,7 +56,8 @@ def sweep_page(sweep: Sweep, settings: Mapping[str, Any] | None = None) -> str:
     facts = [what_a_sweep_flew(sweep.keys, settings["orbit"])] if settings else []
     facts += [f"{key}: {_listed(values)}" for key, values in manifest["vary"].items()]
     facts.append(how_far(sweep))
-    facts.append("For a picture of the first point's beams, run this folder's scenario.toml.")
+    if not first_run:
+        facts.append("For a picture of the first point's beams, run this folder's scenario.toml.")
     return render("leosim sweep", facts, manifest, sections)
 
 

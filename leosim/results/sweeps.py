@@ -31,6 +31,9 @@ from leosim.results.migrations import StoredSweep, migrate_sweep, stored_setting
 from leosim.results.sweep_rows import notebook_html
 from leosim.scenario.bundle import Bundle
 
+#: The folder, within a sweep's, that holds its first run whole.
+FIRST_RUN = "first_run"
+
 #: The rows and the warnings of finished runs, by their numbers.
 Runs = dict[int, tuple[pd.DataFrame, Warnings]]
 
@@ -136,6 +139,14 @@ class SweepFolder:
         with whole_file(self._runs / f"{number:06d}.parquet") as draft:
             self._runs.mkdir(exist_ok=True)
             pq.write_table(table, draft)
+
+    def keep_first_run(self, files: dict[str, bytes], manifest: dict[str, Any]) -> None:
+        """A worker is sent the plugins' functions, but only the sweep's manifest names them."""
+        with whole_folder(self.path / FIRST_RUN, overwrite=True) as draft:
+            for name, data in files.items():
+                (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                (draft / name).write_bytes(data)
+            write_manifest(draft, read_manifest(draft) | {"plugins": manifest["plugins"]})
 
     def stored(self) -> Runs:
         """The rows and warnings of each finished run. A damaged file counts as not finished."""

@@ -9,13 +9,17 @@ from typing import Any, NamedTuple
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from leosim.errors import LeosimError, Warnings, muted_warnings
+from leosim.errors import LeosimError, Warnings, muted_warnings, named_categories
 from leosim.registry import REGISTRIES
 from leosim.results import versions
+from leosim.results.files import warning_entries
 from leosim.scenario import load_scenario
 from leosim.scenario.bundle import Bundle
-from leosim.study.runs import input_warnings, run_for_totals
+from leosim.study.results import Results
+from leosim.study.runs import input_warnings, run, run_for_totals
 from leosim.study.workers import follow
+
+_NO_LOGS = {"output.packets": False, "output.schedule": False, "output.schedule_slots": None}
 
 
 class Job(NamedTuple):
@@ -26,6 +30,7 @@ class Job(NamedTuple):
     bundle: Bundle
     extensions: list[dict[str, Callable[..., Any]]]
     packages: dict[str, str]  #: The versions that the sweep's other runs use.
+    is_kept: bool = False  #: Whether its whole folder is wanted, for the report's picture.
 
 
 class Outcome(NamedTuple):
@@ -34,6 +39,7 @@ class Outcome(NamedTuple):
     warnings: Warnings | None = None
     error: str = ""
     packages: dict[str, str] | None = None  #: The versions that made the summary.
+    files: dict[str, bytes] | None = None  #: The folder of a run that is kept.
 
 
 Outcomes = Generator[Outcome, None, None]
@@ -55,16 +61,27 @@ def execute(job: Job) -> Outcome:
     try:
         with tempfile.TemporaryDirectory(prefix="leosim-job-") as folder, muted_warnings():
             path = job.bundle.write(Path(folder))
-            results = run_for_totals(load_scenario(path, {"seed": job.seed}), threads=1)
+            scenario = load_scenario(path, {"seed": job.seed} | _NO_LOGS)
+            results = (run if job.is_kept else run_for_totals)(scenario, threads=1)
+            _forget_folder(results, folder)
+            files = _saved(results, Path(folder, "kept")) if job.is_kept else None
     except Exception as raised:
         kind = "" if isinstance(raised, LeosimError) else f"{type(raised).__name__}: "
         return Outcome(job.number, error=kind + str(raised).replace(folder + os.sep, ""))
-    warnings = {
-        message.replace(folder + os.sep, ""): category
-        for message, category in input_warnings(results).items()
-    }
-    summary = results.summary.to_dict("list")
-    return Outcome(job.number, summary, warnings, packages=results.manifest["packages"])
+    summary, packages = results.summary.to_dict("list"), results.manifest["packages"]
+    return Outcome(job.number, summary, input_warnings(results), packages=packages, files=files)
+
+
+def _forget_folder(results: Results, folder: str) -> None:
+    """Take the worker's temporary folder out of the warnings."""
+    given = named_categories(results.manifest["warning_categories"])
+    plain = {message.replace(folder + os.sep, ""): kind for message, kind in given.items()}
+    results.manifest.update(warning_entries(plain))
+
+
+def _saved(results: Results, folder: Path) -> dict[str, bytes]:
+    files = (path for path in results.save(folder, report=False).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
 def _execute_for(parent: int, job: Job) -> Outcome:

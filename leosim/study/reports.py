@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from leosim.errors import LeosimError
+from leosim.errors import LeosimError, warn
 from leosim.results.files import (
     REPLAY,
     REPORT,
@@ -14,8 +14,8 @@ from leosim.results.files import (
     whole_file,
 )
 from leosim.results.migrations import stored_settings
-from leosim.results.sweeps import load_sweep
-from leosim.study.results import load_results
+from leosim.results.sweeps import FIRST_RUN, load_sweep
+from leosim.study.results import Results, load_results
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
@@ -29,12 +29,21 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     check_writable(path)
     check_replaceable(path / REPORT)
     if is_sweep:
-        page = sweep_page(load_sweep(path), stored_settings(path))
+        page = sweep_page(load_sweep(path), stored_settings(path), _first_run(path))
     else:
         page = run_page(load_results(path))
     with whole_file(path / REPORT) as draft:
         draft.write_text(page, encoding="utf-8")
     return path / REPORT
+
+
+def _first_run(sweep: Path) -> Results | None:
+    """The rest of a sweep's report does not need it."""
+    try:
+        return load_results(sweep / FIRST_RUN) if (sweep / FIRST_RUN).exists() else None
+    except LeosimError as error:
+        warn(f"The report has no picture. {error}")
+        return None
 
 
 def write_replay(folder: str | os.PathLike[str]) -> Path:
@@ -44,8 +53,8 @@ def write_replay(folder: str | os.PathLike[str]) -> Path:
     path = Path(folder).expanduser()
     if read_manifest(path).get("kind") == "sweep":
         raise LeosimError(
-            f"{path} holds a sweep, which keeps only each run's summary. To replay one of its "
-            "points, run it with leosim run --set KEY=VALUE, and give that run's folder."
+            f"{path} holds a sweep, which keeps only its first run whole: give {path / FIRST_RUN}. "
+            "For another point, run it with leosim run --set KEY=VALUE, and give that run's folder."
         )
     target = path / REPLAY
     check_writable(path)

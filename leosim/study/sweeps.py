@@ -99,6 +99,7 @@ def sweep(
     packages = manifest["packages"]
     report = progress or (lambda done, total: None)
     report(len(runs), total)
+    todo[0] = todo[0]._replace(is_kept=folder is not None)
     left = [job._replace(packages=packages) for job in todo if job.number not in runs]
     workers = min(jobs or joblib.cpu_count(), max(len(left), 1))
     with closing(
@@ -116,6 +117,8 @@ def sweep(
                         write_manifest(folder.path, manifest)
                 rows = pd.DataFrame(labels[number] | {"seed": todo[number].seed} | outcome.summary)
                 runs[number] = rows, outcome.warnings or {}
+                if folder and outcome.files:
+                    folder.keep_first_run(outcome.files, manifest)
                 if folder:
                     folder.store(number, *runs[number])
             report(len(runs) + len(errors), total)
