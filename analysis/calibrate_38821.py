@@ -31,10 +31,8 @@ class Drop(NamedTuple):
 
 def drop_users(case: Case, each: int) -> Drop:
     """Users who are uniform in each beam's hexagon, less any whose direction misses the Earth."""
-    rng, radius = (
-        np.random.default_rng(case.case),
-        PAYLOADS[case.set, case.band].spacing_uv / 3**0.5,
-    )
+    rng = np.random.default_rng(case.case)
+    radius = PAYLOADS[case.set, case.band].spacing_uv / 3**0.5
     beams = np.repeat(np.arange(1, BEAMS[case.reuse_option] + 1), each)
     # A hexagon is three rhombi, each spanned by two corners that lie 120° apart.
     first = 1j * radius * np.exp(2j * np.pi / 3 * rng.integers(3, size=len(beams)))

@@ -44,10 +44,8 @@ def jspa_owners(
     """
     users, tones = snr.shape
     floors, owner = np.ascontiguousarray(1 / snr.T), np.empty(tones, int)
-    totals, counts = (
-        np.full((tones + 1, users), np.inf, order="C" if tuned else "F"),
-        np.arange(1.0, tones + 2)[:, None],
-    )
+    totals = np.full((tones + 1, users), np.inf, order="C" if tuned else "F")
+    counts = np.arange(1.0, tones + 2)[:, None]
     totals[0], rows = power_w, 1
     held = [np.empty(0)] * users
     for tone in order:

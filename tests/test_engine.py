@@ -5,7 +5,7 @@ import pytest
 from helpers import small
 
 import leosim
-from leosim.sim.simulation import Simulation
+from leosim.sim.scheme_run import SchemeRun
 from leosim.world.world import build_world
 
 SCHEMES = {
@@ -18,7 +18,7 @@ SCHEMES = {
 @pytest.mark.parametrize("name", SCHEMES)
 def test_stopping_and_going_on_changes_no_table(name):
     scenario = small({"time.slots": 300, "link.rate_model": "nr"}, **{name: SCHEMES[name]})
-    simulation, played = Simulation(build_world(scenario), name), 0
+    simulation, played = SchemeRun(build_world(scenario), name), 0
     for slots in (1, 0, 99, 28, 1, 71):
         simulation.advance(slots)
         played += slots

@@ -83,6 +83,33 @@ def test_a_model_gets_its_own_shape_its_masks_and_its_state(shape):
     assert_same_tables(leosim.run(hopping(still, AS_PLAN)), leosim.run(hopping(still)))
 
 
+class Tensor(np.ndarray):
+    """The little of torch's that is needed to read a model's weights."""
+
+    def cpu(self):
+        return self
+
+    def numpy(self):
+        return np.asarray(self)
+
+
+def test_a_sweep_does_not_resume_after_its_model_has_learned(tmp_path):
+    model, weights = Model((12, len(COLUMNS)), gymnasium.spaces.Discrete(13)), np.zeros(3)
+    model.state_dict = lambda: {"layer": weights.view(Tensor)}
+    register_policy("learned", model)
+
+    def sweep():
+        return leosim.sweep(hopping(AS_PLAN), replications=2, jobs=1, out=tmp_path)
+
+    whole = sweep()
+    (tmp_path / "runs/000001.parquet").unlink()
+    weights[1] = 0.5
+    with pytest.raises(leosim.LeosimError, match="other weights for the plan 'learned'"):
+        sweep()
+    weights[1] = 0.0
+    assert sweep().table.equals(whole.table)
+
+
 def test_what_cannot_be_a_plan_is_refused():
     one_chain = gymnasium.spaces.Discrete(13)
     model = Model((12, len(COLUMNS)), one_chain)

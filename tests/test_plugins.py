@@ -178,6 +178,14 @@ def test_an_installed_plugin_is_taken_up_only_when_its_name_is_wanted(monkeypatc
     assert list(PLANS.custom()) == ["first"]
 
 
+def test_an_installed_plugin_imports_nothing_from_the_working_folder(monkeypatch):
+    optional = "try:\n    import accelerator\nexcept ImportError:\n    pass\n"
+    install(monkeypatch, "offered_good", optional + PLAN)
+    put({"accelerator.py": "open('ran', 'w').close()"})
+    assert len(run(mine=MINE).manifest["plugins"]) == 1
+    assert not Path("ran").exists()
+
+
 def test_an_installed_module_can_be_named_after_the_search_has_imported_it(monkeypatch):
     install(monkeypatch, "offered_good", PLAN)
     with pytest.raises(leosim.LeosimError, match="no plan named 'missing'"):

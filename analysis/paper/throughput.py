@@ -41,10 +41,8 @@ def against_users(study: Study) -> pd.DataFrame:
     counts = study.pick([2, 4, 8, 16, 32, 64, 128, 256], [2, 4, 8, 64])
     table = _sweep(study, "users", {"schemes": PRINTED | ADMITTING}, {"users.count": counts}, 60)
     figure, (active, rate) = new_figure(1, 2, (4.4, 3.4))
-    printed, look = (
-        table[table.variant.isin(ALLOCATORS)],
-        {"style": "variant", "log": "x", "xlabel": "Users"},
-    )
+    printed = table[table.variant.isin(ALLOCATORS)]
+    look = {"style": "variant", "log": "x", "xlabel": "Users"}
     plot_means(active, printed, "users.count", "active_user_ratio", **look)
     plot_means(
         rate, printed, "users.count", "throughput_gbps", ylabel="Throughput (Gbit/s)", **look
@@ -90,10 +88,8 @@ def causes(study: Study) -> None:
     for drop, file in enumerate(files):
         distance, turn = np.random.default_rng(drop).random((2, users))
         arc, bearing = distance * 500 / 6371, 2 * np.pi * turn
-        lat, lon = (
-            np.arcsin(np.sin(arc) * np.cos(bearing)),
-            np.arctan(np.tan(arc) * np.sin(bearing)),
-        )
+        lat = np.arcsin(np.sin(arc) * np.cos(bearing))
+        lon = np.arctan(np.tan(arc) * np.sin(bearing))
         pd.DataFrame({"lat": np.degrees(lat), "lon": np.degrees(lon)}).to_csv(file, index=False)
     radial = base | {"users.count": None, "users.center_lat_deg": 0, "users.center_lon_deg": 0}
     table = study.sweep("reading_radial", study.scenario("paper", radial), {"users.file": files}, 1)

@@ -26,7 +26,7 @@ BeamMaker = Callable[[Satellite], Beam]
 
 def beam_maker(world: World, scheme: Scheme) -> BeamMaker:
     """Do once what all satellites share, such as the fixed design; return what builds each beam."""
-    is_coordinated = scheme.mitigation == "coordinated" and world.flight.sky.is_constellation
+    is_coordinated = world.receiver(scheme).mitigation == "coordinated"
     if follows_a_path(scheme) and (scheme.follows_its_users or is_coordinated):
         return _relaid_maker(world, scheme, is_coordinated)
     if scheme.beam == "rainbow":

@@ -65,9 +65,14 @@ def _at_nadir(shape: tuple[int, int], widths: tuple[float, float]) -> list[Conto
 def steered(
     shape: tuple[int, int], u: float, v: float, widths: tuple[float, float], ratio: float
 ) -> list[Contour]:
-    """A flawless beam's. Steering moves it, and a higher frequency narrows it."""
+    """A flawless beam's. Steering moves it, and a higher frequency narrows it.
+
+    Neither acts along an axis that has one element.
+    """
+    is_arrayed = np.array(shape)[:, None] > 1
+    shift, narrowing = is_arrayed * [[u], [v]], np.where(is_arrayed, ratio, 1.0)
     return [
-        one._replace(u=u, v=v, outline=one.outline / ratio + [[u], [v]])
+        one._replace(u=u, v=v, outline=one.outline / narrowing + shift)
         for one in _at_nadir(shape, widths)
     ]
 

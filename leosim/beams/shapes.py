@@ -1,6 +1,6 @@
 """Small notes of how a satellite's beams were set, from which their lobes can be traced later."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,13 +35,6 @@ def spread(count: int, most: int) -> np.ndarray:
     return edges[:-1] + (np.diff(edges) * ((0.5 + _GOLDEN * np.arange(parts)) % 1)).astype(int)
 
 
-def payload_at(scenario: Scenario, tones: Sequence[int] | np.ndarray) -> Payload:
-    """The payload, whose `weights` are those of these subcarriers only."""
-    payload = Payload(scenario)
-    payload.freqs_hz, payload.ratios = payload.freqs_hz[tones], payload.ratios[tones]
-    return payload
-
-
 @dataclass(eq=False)
 class Designed:
     """A rainbow or a wide beam."""
@@ -51,11 +44,11 @@ class Designed:
     def lobes(self, scenario: Scenario, scheme: Scheme, most_tones: int) -> Iterator[Lobe]:
         is_wide = scheme.beam == "wide"
         tones = spread(scenario.band.subcarriers, 1 if is_wide else most_tones)
-        payload = payload_at(scenario, tones)
+        payload = Payload(scenario)
         levels_db = _SPREAD_LEVELS_DB if is_wide else (HALF_POWER_DB,)
         for chain, design in enumerate(self.designs):
-            by_tone = payload.weights(design, chain, has_delays=not is_wide)
-            for tone, weights, ratio in zip(tones, by_tone, payload.ratios, strict=True):
+            by_tone = payload.weights(design, chain, has_delays=not is_wide, tones=tones)
+            for tone, weights, ratio in zip(tones, by_tone, payload.ratios[tones], strict=True):
                 yield from (Lobe(chain, tone, one) for one in traced(weights, ratio, levels_db))
 
 

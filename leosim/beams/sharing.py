@@ -6,6 +6,7 @@ import numpy as np
 
 from leosim.beams.beam import Beam
 from leosim.core.design import RainbowDesign
+from leosim.link.payload import ALL_TONES, Tones
 from leosim.world.channel import AnyPattern
 from leosim.world.satellite import Satellite
 
@@ -24,6 +25,9 @@ class Sharing(Beam):
         return self._patterns
 
     def weights(self) -> list[np.ndarray]:
+        return [self.weights_on(ALL_TONES)]
+
+    def weights_on(self, tones: Tones) -> np.ndarray:
         payload, sight = self.payload, self.satellite.sight
         along, across = (
             np.exp(-1j * np.pi * np.outer(np.arange(size), directions))
@@ -32,4 +36,4 @@ class Sharing(Beam):
         total = along @ across.T  # A response is one factor for each axis.
         amplitudes = np.abs(total) / np.sqrt(np.mean(np.abs(total) ** 2))
         design = RainbowDesign(np.zeros(payload.shape), payload.snap_phases(np.angle(total)))
-        return [amplitudes * payload.weights(design, 0, has_delays=False)]
+        return amplitudes * payload.weights(design, 0, has_delays=False, tones=tones)

@@ -196,10 +196,8 @@ def design(
     from leosim.cli.progress import progress_bar
     from leosim.results.files import check_free
 
-    loaded, out = (
-        load(scenario, plugins, settings, seed),
-        out or fresh_folder(f"{Path(scenario).stem}-design"),
-    )
+    loaded = load(scenario, plugins, settings, seed)
+    out = out or fresh_folder(f"{Path(scenario).stem}-design")
     check_free(out)
     with progress_bar("Designing"):
         beamformer = leosim.design_beamformer(loaded, scheme)

@@ -1,4 +1,4 @@
-"""Progress bars and tables on the terminal. Names are always shown as text, never as markup."""
+"""Tables on the terminal. Names are always shown as text, never as markup."""
 
 from collections.abc import Sequence
 from typing import Any

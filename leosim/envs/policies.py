@@ -1,5 +1,6 @@
 """A trained policy as a hopping plan."""
 
+import hashlib
 import inspect
 import math
 from collections.abc import Callable, Iterator
@@ -65,6 +66,13 @@ class _ModelPlan:
                 f"gives (rows, {len(COLUMNS)}). If a wrapper changed them in training, register "
                 "a function that makes the same change and then calls the model."
             )
+
+    def weights_hash(self) -> str:
+        """By this a sweep knows that the model has been trained since it began."""
+        digest = hashlib.sha256()
+        for tensor in getattr(self._model, "state_dict", dict)().values():
+            digest.update(tensor.cpu().numpy().tobytes())
+        return digest.hexdigest()
 
     def __call__(self, context: PlanContext) -> Iterator[Dwell]:
         if (chains := math.prod(self._model.action_space.shape)) != context.chains:

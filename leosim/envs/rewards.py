@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leosim.sim.simulation import Simulation
+from leosim.sim.scheme_run import SchemeRun
 
 _SUMMED = [
     "offered_bits",
@@ -42,7 +42,7 @@ Reward = Callable[[Outcome], float]
 class Accounts:
     """Reads an episode's queues, and remembers how far it has read."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: SchemeRun) -> None:
         world, slots = simulation.world, simulation.queues.slots
         terminals = simulation.queues.terminals[: world.users.measured]
         self._slot_s, self._read_until = world.flight.slot_s, simulation.slot

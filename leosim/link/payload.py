@@ -10,6 +10,10 @@ from leosim.core.gain import array_gain, element_weights
 from leosim.scenario import Scenario
 from leosim.scenario.streams import Stream, generator
 
+#: Some of the subcarriers, as an index.
+Tones = slice | np.ndarray
+ALL_TONES = slice(None)
+
 
 class Payload:
     def __init__(self, scenario: Scenario) -> None:
@@ -37,7 +41,9 @@ class Payload:
     def search(self) -> DelaySearch:
         return DelaySearch(self.freqs_hz, self.center_hz, self.hardware)
 
-    def weights(self, design: RainbowDesign, chain: int, has_delays: bool = True) -> np.ndarray:
+    def weights(
+        self, design: RainbowDesign, chain: int, has_delays: bool = True, tones: Tones = ALL_TONES
+    ) -> np.ndarray:
         """The weights (M, nx, ny) that the hardware really applies, random errors included."""
         phase_error, delay_error = generator(self._seed, Stream.HARDWARE, chain).normal(
             size=(2, *self.shape)
@@ -46,7 +52,7 @@ class Payload:
             design.delays_s + has_delays * delay_error * self._array.delay_error_ps / 1e12,
             design.phases_rad + phase_error * np.radians(self._array.phase_error_deg),
             self.hardware.amplitudes(design.delays_s),
-            self.freqs_hz,
+            self.freqs_hz[tones],
         )
 
     def snap_phases(self, phases_rad: np.ndarray) -> np.ndarray:
@@ -74,7 +80,7 @@ class Payload:
     def peak_share(self, u: float, v: float, by_delay: bool, chain: int) -> float:
         """The share of the full gain that a plain beam really has, in the middle of the band."""
         middle = slice(self.tones // 2, self.tones // 2 + 1)
-        weights = self.weights(self.steer(u, v, by_delay), chain, by_delay)[middle]
+        weights = self.weights(self.steer(u, v, by_delay), chain, by_delay, middle)
         gain = array_gain(weights, self.ratios[middle], np.array([u]), np.array([v]))
         return max(gain.item() / self.elements**2, 1e-9)
 

@@ -23,6 +23,7 @@ class Receiver:
     max_tones: np.ndarray | None = None
     #: The band is cut into so many blocks, of which a satellite may use only one.
     blocks: int = 1
+    mitigation: str = "none"  #: The scheme's, if there are neighbours to interfere.
 
     def max_tones_of(self, users: np.ndarray) -> np.ndarray | None:
         """`max_tones` for these rows of the users table."""

@@ -30,10 +30,17 @@ def run_named(name: str) -> Sources:
         )
     if (beside := Path(f"{name}.py")).is_file():
         return _run_local(name, beside, beside.absolute())
-    return run_module(name)
+    return _run_module(name)
 
 
-def run_module(name: str) -> Sources:
+def run_installed(name: str) -> Sources:
+    """Import an installed module. The user did not name it, so it cannot import from here."""
+    with _blaming(name):
+        importlib.import_module(name)
+    return _sources_of(sys.modules[name.partition(".")[0]])
+
+
+def _run_module(name: str) -> Sources:
     """Import a module that is installed, or in a package in the working folder."""
     top_name = name.partition(".")[0]
     with _blaming(name), _own_imports(Path.cwd()) as local:

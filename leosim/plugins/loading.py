@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from leosim.errors import LeosimError, warn
-from leosim.plugins.importing import Sources, run_module, run_named
+from leosim.plugins.importing import Sources, run_installed, run_named
 from leosim.plugins.records import LOADED, PluginRecord
 from leosim.registry import REGISTRIES
 
@@ -56,7 +56,7 @@ def _installed() -> list[_Plugin]:
     found = []
     for module in sorted({one.module for one in metadata.entry_points(group=ENTRY_POINT_GROUP)}):
         try:
-            found.append(_tried(module, partial(run_module, module)))
+            found.append(_tried(module, partial(run_installed, module)))
         except LeosimError as error:  # It may not be the one that is wanted.
             warn(f"{error} It is installed: mend it, or uninstall it.")
     return found

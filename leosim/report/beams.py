@@ -87,10 +87,8 @@ def footprints_figure(panels: Mapping[str, Any]) -> Figure:
             for chain in panel.gain_db:
                 for freq_hz, gain_db in zip(panel.freqs_hz, chain, strict=True):
                     if gain_db.max() > -3 > gain_db.min():
-                        grid, color = (
-                            (panel.axis_km, panel.axis_km, gain_db),
-                            [_COLORMAP(norm(freq_hz / 1e9))],
-                        )
+                        grid = (panel.axis_km, panel.axis_km, gain_db)
+                        color = [_COLORMAP(norm(freq_hz / 1e9))]
                         ax.contourf(*grid, [-3, 1], colors=color, alpha=0.25)
                         ax.contour(*grid, [-3], colors=color, linewidths=0.6, linestyles="solid")
             ax.add_patch(

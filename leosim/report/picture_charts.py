@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter
 
-from leosim.report.picture_colors import PAPER, fading, spectrum
-from leosim.report.picture_maps import BY_FREQUENCY
+from leosim.report.picture_colors import BY_FREQUENCY, PAPER, fading, spectrum
 from leosim.report.scenes import Scene
 
 _ROWS = 160  #: A chart has at least this many pixels from top to bottom.

@@ -11,12 +11,10 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from leosim.report.coastlines import coastlines
-from leosim.report.picture_colors import INK, PAPER, fading, spectrum
+from leosim.report.picture_colors import BY_FREQUENCY, INK, PAPER, fading, spectrum
 from leosim.report.scenes import Footprint, Scene, on_map_km
 from leosim.space.earth import lat_lon_deg
 
-#: These beams point different subcarriers at different places.
-BY_FREQUENCY = "rainbow", "adaptive", "digital", "grid"
 SENDER: dict[str, Any] = {"marker": "o", "markeredgecolor": INK, "markeredgewidth": 0.6}
 SILENT: dict[str, Any] = {"marker": "o", "color": "0.55", "markeredgewidth": 0}
 SATELLITE: dict[str, Any] = {"marker": "*", "color": "white", "markeredgecolor": INK}

@@ -145,8 +145,8 @@ def _run_from_2(run: StoredRun) -> None:
 
 
 def _sweep_from_2(sweep: StoredSweep) -> None:
-    """Its table is the same in format 3. There were no plugins."""
-    sweep.manifest.update(plugins=[])
+    """Its table is the same in format 3. There were no plugins or trained models."""
+    sweep.manifest.update(plugins=[], models={})
 
 
 def _traffic_by_class(settings: Settings) -> dict[str, Settings]:

@@ -114,6 +114,12 @@ class SweepFolder:
                 f"{self.path} was begun with other plugins: {changed}. To resume it, pass those "
                 f"whose hashes are in its {MANIFEST}. Or choose another folder."
             )
+        retrained = dict(manifest["models"].items() ^ found.get("models", {}).items())
+        if runs and retrained:
+            raise LeosimError(
+                f"{self.path} was begun with other weights for the plan '{min(retrained)}'. To "
+                "resume it, register the model that it was begun with. Or choose another folder."
+            )
         for folder in (self.path, self._runs):
             check_writable(folder)
         for name in ("sweep.parquet", "sweep.csv", REPORT, MANIFEST):
@@ -129,7 +135,8 @@ class SweepFolder:
                     "choose another folder."
                 )
             manifest["packages"] = manifest["packages"] | found["packages"]
-        write_manifest(self.path, found | {key: manifest[key] for key in ("packages", "plugins")})
+        code = {key: manifest[key] for key in ("packages", "plugins", "models")}
+        write_manifest(self.path, found | code)
         return runs
 
     def store(self, number: int, rows: pd.DataFrame, warnings: Warnings) -> None:

@@ -38,10 +38,8 @@ class Air:
             users.measured,
             receiver.is_contiguous,
         )
-        has_neighbours = world.flight.sky.is_constellation or receiver.scheme.beam == "grid"
-        mitigation = receiver.scheme.mitigation if has_neighbours else "none"
-        self._mitigation = MITIGATIONS[mitigation](receiver, len(users))
-        self._is_mitigated = mitigation != "none"
+        self._mitigation = MITIGATIONS[receiver.mitigation](receiver, len(users))
+        self._is_mitigated = receiver.mitigation != "none"
         self._schedulers: Sequence[Scheduler] = ()
         self._blocks = np.empty(0, BLOCK)
         self._sinr = np.empty((0, self._chains, self._tones))
@@ -49,7 +47,8 @@ class Air:
         self._last: list[tuple[tuple[int, int], np.ndarray, Grant, int]] = []
         self._last_slot = -1
         self._quiet = np.zeros((self._chains, self._tones))
-        self._column_of = np.zeros((2, len(users)), np.int64)
+        #: Each user's column in an overheard channel of all who are served, or of just the senders.
+        self._among_all, self._among_senders = np.zeros((2, len(users)), np.int64)
 
     def follow(self, schedulers: Sequence[Scheduler]) -> None:
         """These are in service until further notice."""
@@ -57,6 +56,9 @@ class Air:
         if len(self._blocks) < (most := len(schedulers) * self._quiet.size):
             self._blocks = np.empty(most, BLOCK)
             self._sinr = np.empty((len(schedulers), *self._quiet.shape))
+        # Every satellite overhears the same users, in the same order.
+        if schedulers and (served := schedulers[0].satellite.overheard):
+            self._among_all[served.users] = np.arange(len(served.users))
         self._mitigation.follow(schedulers)
 
     def play(self, slot: int) -> np.ndarray:
@@ -135,15 +137,12 @@ class Air:
     def _interference(self, slot: int, sent: Sent) -> list[np.ndarray]:
         """The faded interference-to-noise ratio (R, M) at each satellite that has senders."""
         signals = self._on_air(sent)
-        # Every satellite overhears the same users, in the same order.
         served = sent[0][0].satellite.overheard
         assert served
-        among_all, among_senders = self._column_of
-        among_all[served.users] = np.arange(len(served.users))
-        is_sending = np.zeros(len(among_all), bool)
+        is_sending = np.zeros(len(self._among_all), bool)
         is_sending[signals.user] = True
         (rows,) = is_sending[served.users].nonzero()
-        among_senders[served.users[rows]] = np.arange(len(rows))
+        self._among_senders[served.users[rows]] = np.arange(len(rows))
 
         inrs = np.empty((len(sent), self._chains, self._tones))
         faded_w = np.empty(signals.power_w.shape)
@@ -154,7 +153,7 @@ class Air:
                 signals,
                 at * self._chains,
                 channel.heard,
-                among_all if known is None else among_senders,
+                self._among_all if known is None else self._among_senders,
                 self._fades.at(slot, scheduler.satellite.number),
                 faded_w,
                 inrs[at],

@@ -77,10 +77,8 @@ class Belief:
     def of(self, mean: Channel, sight: Sight, satellite: int, slot: int) -> Channel:
         believed, (_, tones, width) = mean, mean.admitted.shape
         if self._fades_age_slots is not None and slot >= self._fades_age_slots:
-            known, fades = (
-                self.fades.at(slot - self._fades_age_slots, satellite),
-                np.ones((width, tones)),
-            )
+            known = self.fades.at(slot - self._fades_age_slots, satellite)
+            fades = np.ones((width, tones))
             fill_all_fades(known, sight.users, np.empty(tones, np.int64), fades)
             believed = _scaled(mean, np.ascontiguousarray(fades.T))
         if self.outer_loop:

@@ -83,11 +83,9 @@ def balanced(context: AssociationContext) -> np.ndarray:
     A user that has a satellite moves only to one with less load than it would leave behind. Each
     move lowers the sum of the squared loads, so the moves come to an end and none is undone.
     """
-    rows, load_bps, offered_bps = (
-        context.current.copy(),
-        context.load_bps.copy(),
-        context.offered_bps,
-    )
+    rows = context.current.copy()
+    load_bps = context.load_bps.copy()
+    offered_bps = context.offered_bps
     equal_bps = 1e-9 * offered_bps.max()
     barred = np.where(context.allowed, 0.0, np.inf)
     heaviest_first = np.argsort(-offered_bps, kind="stable")

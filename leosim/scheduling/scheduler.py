@@ -30,7 +30,7 @@ class Scheduler:
             and beam.satellite.requested_bits is beam.satellite.backlog_bits
         )
         has_no_preference = (
-            beam.is_flat and receiver.scheme.mitigation == "none" and not belief.knows_fading
+            beam.is_flat and receiver.mitigation == "none" and not belief.knows_fading
         )
         slides = self._is_built_in and receiver.is_contiguous and has_no_preference
         self._slider = Slider(beam) if slides else None

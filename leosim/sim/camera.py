@@ -1,6 +1,5 @@
 """Takes a bounded number of frames of a scheme as it runs. It reads, and changes nothing."""
 
-import copy
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
@@ -10,20 +9,11 @@ from leosim.beams.beam import Beam
 from leosim.beams.digital import Digital
 from leosim.beams.grid.spot import Spot
 from leosim.beams.rainbow.beam import Rainbow
-from leosim.beams.shapes import (
-    Designed,
-    Pointed,
-    Pointer,
-    Shape,
-    Spots,
-    Weighted,
-    payload_at,
-    spread,
-)
+from leosim.beams.shapes import Designed, Pointed, Pointer, Shape, Spots, Weighted, spread
 from leosim.beams.sharing import Sharing
 from leosim.sim.dwells import Light, Locator, lights
 from leosim.sim.film import GLIMPSE_CHAINS, Film, Frame, Pose
-from leosim.sim.simulation import Simulation
+from leosim.sim.scheme_run import SchemeRun
 from leosim.world.world import World
 
 _FRAMES, _USERS = 128, 256
@@ -73,7 +63,7 @@ class _Subject(NamedTuple):
 
 
 class Camera:
-    def __init__(self, simulation: Simulation, storyboard: Storyboard) -> None:
+    def __init__(self, simulation: SchemeRun, storyboard: Storyboard) -> None:
         self._simulation, self._storyboard = simulation, storyboard
         self._world = world = simulation.world
         self._film = Film(
@@ -146,9 +136,9 @@ class Camera:
         if isinstance(beam, Spot):
             return Spots(tuple(sorted(one.satellite.spot for one in beams)))
         if isinstance(beam, Sharing) and len(beam.satellite.sight.users):
-            twin = copy.copy(beam)  # It works out one subcarrier's weights, and not the band's.
-            twin.payload = payload_at(self._world.scenario, [self._middle_tone])
-            return Weighted(self._middle_tone, twin.payload.ratios[0], twin.weights()[0][0])
+            tone = self._middle_tone
+            (weights,) = beam.weights_on(slice(tone, tone + 1))
+            return Weighted(tone, beam.payload.ratios[tone], weights)
         return None
 
     def _passing_shape(self, slot: int, beam: Beam) -> Shape | None:

@@ -11,7 +11,7 @@ from leosim.sim.camera import Camera, Storyboard
 from leosim.sim.film import Film
 from leosim.sim.recorder import SchemeTables
 from leosim.sim.schedule import Schedule
-from leosim.sim.simulation import Simulation
+from leosim.sim.scheme_run import SchemeRun
 from leosim.world.world import World
 
 
@@ -40,7 +40,7 @@ class Recording:
                 packets(packet_columns(rows))
 
             packets = writer(logs.packets) if logs.packets.paths else None
-            self.simulation = Simulation(world, name, log_packets if packets else None)
+            self.simulation = SchemeRun(world, name, log_packets if packets else None)
             self._camera = Camera(self.simulation, storyboard) if storyboard else None
             self._schedule = None
             if logs.grants.paths:

@@ -6,7 +6,7 @@ from leosim.errors import LeosimError
 from leosim.results.layouts import Columns
 from leosim.scheduling.aired import Aired, grant_columns
 from leosim.sim.dwells import Locator, Stays, lights
-from leosim.sim.simulation import Simulation
+from leosim.sim.scheme_run import SchemeRun
 from leosim.world.world import World
 
 #: A batch of grants is written once it has this many subcarriers, or this many schedulers' slots.
@@ -27,7 +27,7 @@ def scheduled_slots(world: World) -> range:
 class Schedule:
     def __init__(
         self,
-        simulation: Simulation,
+        simulation: SchemeRun,
         log_grants: Callable[[Columns], None],
         log_dwells: Callable[[Columns], None],
     ) -> None:

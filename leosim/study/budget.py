@@ -43,10 +43,8 @@ def link_budget(
         if user_class
         else next(iter(scenario.classes.values()), UserClass())
     )
-    altitude_m, coverage_m = (
-        scenario.orbit.altitude_km * 1e3,
-        scenario.orbit.coverage_radius_km * 1e3,
-    )
+    altitude_m = scenario.orbit.altitude_km * 1e3
+    coverage_m = scenario.orbit.coverage_radius_km * 1e3
     if scenario.orbit.kind in ("elements", "constellation"):
         sky = build_world(scenario).flight.sky
         altitude_m, coverage_m = sky.altitude_m, sky.coverage_m

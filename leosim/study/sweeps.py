@@ -16,7 +16,7 @@ import pandas as pd
 
 from leosim._version import __version__
 from leosim.errors import LeosimError, OutOfViewWarning, collect_warnings, muted_warnings, warn
-from leosim.registry import REGISTRIES
+from leosim.registry import PLANS, REGISTRIES
 from leosim.results.files import new_manifest, warning_entries, write_manifest
 from leosim.results.sweeps import Runs, Sweep, SweepFolder, joined
 from leosim.scenario import ScenarioLike, load_scenario, merged
@@ -65,13 +65,14 @@ def sweep(
             f"The sweep has {total:,} runs, over the limit of {MAX_RUNS:,}. Split it."
         )
 
-    files, credits = dict[Path, bytes](), set[str]()
+    files, credits, plans = dict[Path, bytes](), set[str](), set[str]()
     extensions, todo = [registry.custom() for registry in REGISTRIES], list[Job]()
     fingerprint = hashlib.sha256(f"{__version__} {replications} {list(values)}".encode())
     for point in itertools.product(*values.values()):
         varied = load_scenario(scenario, merged(overrides, dict(zip(values, point, strict=True))))
         bundle = Bundle.of(varied, files)
         credits.update(credits_for(varied))
+        plans.update(scheme.plan for scheme in varied.schemes.values())
         fingerprint.update(bundle.toml.encode())
         todo += [
             Job(len(todo) + r, varied.seed + r, bundle, extensions, {}) for r in range(replications)
@@ -90,6 +91,7 @@ def sweep(
         "inputs": {
             str(path.name): hashlib.sha256(data).hexdigest() for path, data in files.items()
         },
+        "models": _model_hashes(plans),
         "credits": sorted(credits),
         "fingerprint": fingerprint.hexdigest(),
     }
@@ -138,6 +140,15 @@ def sweep(
     if errors:
         warn(f"{len(errors)} of {total} runs failed. The first: {errors[min(errors)]}")
     return done
+
+
+def _model_hashes(plans: set[str]) -> dict[str, str]:
+    """Of those of these plans that are trained models."""
+    return {
+        name: plan.weights_hash()
+        for name, plan in PLANS.custom().items()
+        if name in plans and hasattr(plan, "weights_hash")
+    }
 
 
 def _repeat_warnings(runs: Runs) -> None:

@@ -31,18 +31,18 @@ class Satellite:
         self, number: int, receiver: Receiver, terminals: np.ndarray, service: Service
     ) -> None:
         self.number, self.receiver, self.terminals = number, receiver, terminals
-        self.state, self.sight, self.actual = service.state, service.sight, service.actual
-        self.requested_bits, self.backlog_bits = service.requested_bits, service.backlog_bits
-        self.overheard = service.overheard
         self.spot = service.spot
         self.moves = 0  #: Counts the geometry refreshes, so that others know when to recompute.
-        self._reachable, self._hungry = self._within_reach()
+        self._take_up(service)
 
     def move(self, service: Service) -> None:
+        self.moves += 1
+        self._take_up(service)
+
+    def _take_up(self, service: Service) -> None:
         self.state, self.sight, self.actual = service.state, service.sight, service.actual
         self.requested_bits, self.backlog_bits = service.requested_bits, service.backlog_bits
         self.overheard = service.overheard
-        self.moves += 1
         self._reachable, self._hungry = self._within_reach()
 
     @property

@@ -46,7 +46,8 @@ class World:
     def receiver(self, scheme: Scheme) -> Receiver:
         scenario = self.scenario
         is_contiguous = scenario.link.access == "contiguous"
-        shares_band = scheme.mitigation == "reuse" and self.flight.sky.is_constellation
+        has_neighbours = self.flight.sky.is_constellation or scheme.beam == "grid"
+        mitigation = scheme.mitigation if has_neighbours else "none"
         return Receiver(
             self.payload,
             scheme,
@@ -55,7 +56,8 @@ class World:
             self.flight.slot_s,
             is_contiguous=is_contiguous,
             max_tones=max_tones_of(scenario, self.users),
-            blocks=scheme.reuse_colors if shares_band and is_contiguous else 1,
+            blocks=scheme.reuse_colors if mitigation == "reuse" and is_contiguous else 1,
+            mitigation=mitigation,
         )
 
     def sight(self, everyone: Look, users: np.ndarray, satellite: int | None = None) -> Sight:

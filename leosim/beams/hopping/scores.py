@@ -25,11 +25,9 @@ class BeamScores:
         dwell_s: float,
         band_share: np.ndarray | None = None,
     ) -> None:
-        count, width, self._rows = (
-            len(sight.users),
-            padded(len(sight.users)),
-            np.arange(len(beams[0])),
-        )
+        count = len(sight.users)
+        width = padded(len(sight.users))
+        self._rows = np.arange(len(beams[0]))
         users, packed = aligned_zeros((2, scores.ROWS, width))
         users[scores.U, :count], users[scores.V, :count] = sight.u, sight.v
         users[scores.SNR_PER_GAIN, :count] = sight.snr_per_gain * sight.power_w / payload.tones

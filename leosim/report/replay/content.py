@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 from leosim.constants import EARTH_RADIUS_M
 from leosim.report import coastlines
-from leosim.report.picture_colors import spectrum
+from leosim.report.picture_colors import BY_FREQUENCY, spectrum
 from leosim.report.replay import earlier
 from leosim.report.replay.beams import beams_data
 from leosim.report.replay.detail import Detail, Notes, evenly
@@ -17,7 +17,7 @@ from leosim.report.replay.packing import columns, reals, wholes
 from leosim.report.replay.views import Views
 from leosim.report.style import scheme_colors
 from leosim.results.ground import plane_of
-from leosim.results.labels import LABELS, leading_rate, show_column, what_flew
+from leosim.results.labels import LABELS, leading_rate, show_column, what_flew, what_ran
 from leosim.results.record import Record
 from leosim.results.tails import footnote
 from leosim.space.earth import normal_at
@@ -31,8 +31,6 @@ _FIGURES = {
     )
 } | {"max_revisit_ms": "Longest wait to send (ms)"}
 _LINK_FIGURES = {column: LABELS[column] for column in ("handovers_per_minute", "outage_share")}
-#: The beams whose outline differs from one part of the band to another.
-_BY_FREQUENCY = ("rainbow", "adaptive", "digital", "grid")
 _DOTS, _FOLLOWED = 2000, 256  # The most users on a map, and of them with a satellite and a queue.
 _WARNINGS, _TEXT_LETTERS = 10, 600
 _MARGIN, _LEAST_REACH_KM, _COAST_REACHES = 1.12, 50.0, 3
@@ -55,9 +53,8 @@ def content(run: Record, folder: Path, detail: Detail) -> dict[str, Any]:
         notes.add(f"These are {_WARNINGS} of the {len(run.warnings):,} warnings in manifest.json.")
     facts = [
         settings["description"],
-        f"{what_flew(run.manifest, settings['orbit'])}; {run.users.user.nunique():,} users, "
-        f"{run.manifest['slots']:,} slots of {settings['time']['slot_ms']:g} ms, "
-        f"seed {settings['seed']}",
+        f"{what_flew(run.manifest, settings['orbit'])}; "
+        + what_ran(run.manifest, settings, run.users.user.nunique()),
     ]
     footer = [
         footnote(run.summary) or footnote(cast.rows),
@@ -143,7 +140,7 @@ class _Cast:
         return {
             "name": self._notes.shortened(scheme),
             "beam": beam,
-            "byFrequency": beam in _BY_FREQUENCY,
+            "byFrequency": beam in BY_FREQUENCY,
             "headline": _headline(run.summary, scheme),
             "figures": [show_column(users, column) for column in self.figures],
             "frames": columns(frames, "satellite", "backlog_bits carried_bits"),

@@ -14,7 +14,7 @@ from leosim.traffic.queues import Queues
 from leosim.world.world import World
 
 
-class Simulation:
+class SchemeRun:
     """`log`, if given, is handed the LOGGED records of finished packets, a batch at a time."""
 
     def __init__(
