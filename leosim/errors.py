@@ -84,7 +84,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     close = close or [choice for choice in known if choice.startswith(word.lower())]
     if close:
         return f"Did you mean '{known[close[0]]}'?"
-    return f"Choose from: {', '.join(known.values())}."
+    return f"Choose from: {', '.join(known.values())}." if known else "There are none."
 
 
 def missing_extra(feature: str, extra: str) -> LeosimError:

@@ -63,7 +63,7 @@ def test_an_illegal_dwell_is_refused(dwells):
 
 def test_illegal_arrivals_are_refused():
     leosim.register_traffic("bad")(lambda context: lambda start_s, stop_s: ([start_s], [8], [1]))
-    with pytest.raises(leosim.LeosimError, match="users from 0 to 7"):
+    with pytest.raises(leosim.LeosimError, match="whole numbers from 0 to 7"):
         run({"traffic.kind": "bad"})
 
 
@@ -83,3 +83,25 @@ def test_a_mapping_of_ones_own_may_be_called_served():
     own = run(rainbow={"mapping": "served"})
     assert_same_tables(own, run(rainbow={"mapping": "ring"}))
     assert not own.summary.equals(built_in.summary)
+
+
+@pytest.mark.parametrize(
+    ("users", "cause"), [([0.0, 1.0], "whole numbers"), ([0, 1, 2], "of one length")]
+)
+def test_malformed_arrivals_are_refused(users, cause):
+    leosim.register_traffic("odd")(
+        lambda _: lambda start_s, _: leosim.Arrivals(np.full(2, start_s), users, [100, 100])
+    )
+    with pytest.raises(leosim.LeosimError, match=cause):
+        run({"traffic.kind": "odd"})
+
+
+def test_options_keep_their_case_and_take_numpys_numbers():
+    results = run({"schemes.rainbow.Options.Gains.Kp": np.int64(3)})
+    assert results.settings["schemes"]["rainbow"]["options"] == {"Gains": {"Kp": 3}}
+
+
+@pytest.mark.parametrize("value", [np.arange(2), [None], {1: 2}, print])
+def test_an_option_that_cannot_be_saved_is_named(value):
+    with pytest.raises(leosim.LeosimError, match=r"schemes\.a\.options\.x holds"):
+        run(a={"options": {"x": value}})

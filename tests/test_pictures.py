@@ -119,6 +119,12 @@ def test_the_real_gain_on_an_outline_is_its_level(keys):
     assert np.abs(errors_db).mean() < 0.15
 
 
+def test_a_line_arrays_outline_crosses_the_whole_plane():
+    leosim.register_plan("aside")(lambda _: [leosim.Dwell([leosim.Aim(0.0, 0.5)])])
+    (lobe,) = run(STILL, {"array.ny": 1}, hopping={"plan": "aside"}).lobes.itertuples()
+    assert (lobe.outline_v.min(), lobe.outline_v.max()) == pytest.approx((-1, 1), abs=0.03)
+
+
 @pytest.mark.parametrize("keys", [{"beam": "grid"}, {"beam": "digital"}, {"beam": "hopping"}])
 def test_a_pointed_beam_covers_the_user_that_it_serves(keys):
     grid = {"beam_spacing_uv": 0.15} if keys["beam"] == "grid" else {}

@@ -203,3 +203,21 @@ def test_a_run_repeats_from_its_copy_of_a_workbooks_sheet(write, tmp_path):
     path.unlink()
     assert results.users.name.tolist() == ["North Mast"]
     assert_same_tables(results, leosim.run(leosim.load_scenario(folder)))
+
+
+@pytest.mark.parametrize(
+    ("header", "north"),
+    [
+        ("Latitude (degrees),Longitude (degrees)", 1),
+        ("lat_decimal_degrees,lon_dd", 1),
+        ("lats,lons", 1),
+        ("LATITUDES,LONGITUDES", 1),
+        ("latS,lonE", -1),
+        ("lat_s,lon_e", -1),
+        ("Latitude (deg S),Longitude (deg E)", -1),
+    ],
+)
+def test_only_a_header_that_says_south_counts_south(write, header, north):
+    found = read_sites(write(f"{header}\n48.1 N,11 E\n33.5 S,70 W\n10.5,3"))
+    assert found.lat_deg.tolist() == [48.1, -33.5, north * 10.5]
+    assert found.lon_deg.tolist() == [11, -70, 3]

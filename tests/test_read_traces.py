@@ -214,3 +214,15 @@ def test_every_form_gives_the_same_trace(write, content):
 def test_bad_traces(write, content, cause):
     with pytest.raises(leosim.LeosimError, match=cause):
         read_trace(write(content))
+
+
+@pytest.mark.parametrize(("header", "per_ms"), [("time_ms", 1), ("time_us", 1000)])
+def test_a_clocks_readings_give_the_same_times_as_offsets(write, header, per_ms):
+    rows = "".join(f"{(1772619300000 + ms) * per_ms},100\n" for ms in range(1000))
+    trace = read_trace(write(f"{header},bytes\n{rows}"))
+    np.testing.assert_allclose(trace.time_s, np.arange(1000) / 1e3, rtol=0, atol=1e-12)
+
+
+def test_ts_is_a_name_and_not_a_unit(write):
+    trace = read_trace(write("ts,bytes\n20260304101559,1\n20260304101601,1"))
+    assert trace.time_s.tolist() == [0, 2]

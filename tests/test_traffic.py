@@ -126,3 +126,11 @@ def test_classes_that_share_a_trace_share_its_packets(write):
     trace = write("time,bytes,terminal_id\n0,1,A\n0.1,2,C\n0.2,3,B")
     packets = arrivals(users, {"classes": {"x": {}, "y": {}, "z": {}}, "traffic.file": trace})
     assert packets[["user", "bytes"]].to_numpy().tolist() == [[0, 1], [2, 2], [1, 3]]
+
+
+def test_classes_that_read_different_packets_of_one_trace_play_them_all(write):
+    trace = write("time,bytes,user,direction\n0,1,a,UL\n0.1,2,b,UL\n0.2,3,c,DL\n0.3,4,d,DL")
+    classes = {name: {"traffic": {"direction": name}} for name in ("UL", "DL")}
+    users = sites(write("lat,lon,class\n0,0,UL\n0,1,UL\n1,0,DL\n1,1,DL", "sites.csv"))
+    packets = arrivals(users, {"classes": classes, "traffic.file": trace})
+    assert packets[["user", "bytes"]].to_numpy().tolist() == [[0, 1], [1, 2], [2, 3], [3, 4]]

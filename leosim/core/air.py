@@ -10,7 +10,7 @@ from leosim.core.grants import Grant, Modes, best_mode
 from leosim.core.jit import helper, slot_kernel
 from leosim.core.lanes import prefetch, unsigned
 from leosim.core.records import RECEPTION, SINR_BIN_DB, SINR_BINS, SINR_LEAST_DB
-from leosim.core.vecmath import larger, log
+from leosim.core.vecmath import LN2, larger, log
 
 #: A run of bits that one user sends in a slot, and that arrives or fails as a whole. It has room
 #: for `bits`, and the queues note how many of theirs it `carried`. Its `place` is that of its first
@@ -19,7 +19,6 @@ BLOCK = np.dtype(
     [("user", "i8"), ("bits", "f8"), ("carried", "f8"), ("failed", "i4"), ("place", "i4")]
 )
 EVERYWHERE = -1  #: The block is spread over all of its user's subcarriers.
-_LN2 = np.log(2.0)
 _DB_PER_NEPER = 10 / np.log(10)
 _DEEPEST_FADE = 1e-30  # Keeps the logarithm of an SINR finite.
 
@@ -169,7 +168,7 @@ def transmit(
     for k in range(len(users)):
         if nats[k] > 0:
             block = blocks[filled]
-            block["user"], block["bits"], block["failed"] = users[k], symbols * nats[k] / _LN2, 0
+            block["user"], block["bits"], block["failed"] = users[k], symbols * nats[k] / LN2, 0
             block["place"] = EVERYWHERE
             filled += 1
     return filled

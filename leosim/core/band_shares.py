@@ -8,11 +8,10 @@ shares fill the band where x = Σ min(s, f x), which Newton's method solves from
 import numpy as np
 
 from leosim.core.jit import summing_kernel
-from leosim.core.vecmath import larger, log, smaller
+from leosim.core.vecmath import LN2, larger, log, smaller
 
 _STEPS = 4
 _LEAST_SNR = 1e-12
-_LN2 = np.log(2.0)
 
 
 @summing_kernel
@@ -31,18 +30,16 @@ def fill_limited_bits(
     count, common = len(backlog_bits), _LEAST_SNR
     for k in range(count):
         common += snr[k] * (backlog_bits[k] > 0)
-    snr_per_bit = common / (symbols * smaller(np.log1p(common) / _LN2, top_rate))
+    snr_per_bit = common / (symbols * smaller(np.log1p(common) / LN2, top_rate))
     for _ in range(_STEPS):
         free_snr, free_band = _LEAST_SNR, 1.0
         for k in range(count):
             used = smaller(snr[k], backlog_bits[k] * snr_per_bit)
             is_at_limit = used > limit[k] * common
-            free_snr, free_band = (
-                free_snr + used * (not is_at_limit),
-                free_band - limit[k] * is_at_limit,
-            )
+            free_snr += used * (not is_at_limit)
+            free_band -= limit[k] * is_at_limit
         common = free_snr / larger(free_band, _LEAST_SNR)
     for k in range(count):
         own_snr = larger(snr[k] / limit[k], common)
-        rate = smaller(log(1.0 + own_snr) / _LN2, top_rate)
+        rate = smaller(log(1.0 + own_snr) / LN2, top_rate)
         out[k] = smaller(symbols * rate * snr[k] / own_snr, backlog_bits[k])

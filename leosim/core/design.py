@@ -167,6 +167,7 @@ class DelaySearch:
         at = score.argmax(axis=1)
         peak = sums[np.arange(len(at)), at].astype(complex)
         turns = self._carrier_turns[at] - np.angle(peak) / (2 * np.pi)
+        # The first % 1 of a tiny negative number rounds to 1.
         return self.delays_s[at], (np.rint(turns * levels) / levels if levels else turns) % 1 % 1
 
 

@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leosim.core.jit import helper, kernel, slot_kernel
-from leosim.core.vecmath import as_bits, cos_sin, from_bits, larger, log
-
-_ONE_BITS = 1023 << 52
+from leosim.core.vecmath import MANTISSA, ONE_BITS, as_bits, cos_sin, from_bits, larger, log
 
 
 class Fading(NamedTuple):
@@ -48,7 +46,7 @@ def fill_order(key: int, slot: int, order: np.ndarray) -> None:
 @helper
 def _rician(bits: int, scattered: float) -> float:
     uniform = from_bits((bits | 0xFFFFF) - 0x7FFFF) - 1.0  # The upper 32 of its 52 bits.
-    cosine, _ = cos_sin(from_bits(_ONE_BITS | (bits & 0xFFFFF) << 32))
+    cosine, _ = cos_sin(from_bits(ONE_BITS | (bits & 0xFFFFF) << 32))
     diffuse, direct = -scattered * log(uniform), 1.0 - scattered
     return larger(direct + diffuse + 2.0 * np.sqrt(direct * diffuse) * cosine, 0.0)
 
@@ -59,7 +57,7 @@ def fill_fades(fading: Fading, user: np.ndarray, out: np.ndarray) -> None:
     stream = _hash(fading.key, fading.epoch + (fading.satellite << 32))
     for m in range(len(user)):  # Two loops, because only the second can vectorise.
         bits = _hash(stream, (user[m] << 32) + fading.band_of[m])
-        out[m] = from_bits(_ONE_BITS | (bits & 0xFFFFFFFFFFFFF))
+        out[m] = from_bits(ONE_BITS | (bits & MANTISSA))
     if len(fading.is_blocked):
         for m in range(len(user)):
             scattered = 1.0 if fading.is_blocked[user[m]] else fading.scattered

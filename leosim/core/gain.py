@@ -45,9 +45,13 @@ class Listening(NamedTuple):
     least_gain: float
 
 
+#: The working numbers that a plain beam keeps for each user: four sines, of three each.
+PLAIN_WORK = 12
+
+
 def work_for(users: int) -> np.ndarray:
-    """Working memory for the `fill_snr` of any pattern: a plain beam takes 12 numbers a user."""
-    return aligned_zeros((max(_WORK, 12 * padded(users)) + DOUBLES,))
+    """Working memory for the `fill_snr` of any pattern."""
+    return aligned_zeros((max(_WORK, PLAIN_WORK * padded(users)) + DOUBLES,))
 
 
 @helper

@@ -2,8 +2,8 @@
 
 A subcarrier's *floor* is 1 / (SNR per watt). Water-filling spends the user's power up to one level
 above its floors. Equal power is the same with the floors left out: `depth` is 1 for water-filling
-and 0 for it. When the level falls below the highest floor, that subcarrier is given back, so a
-user's subcarriers are kept as a heap. Most users never give one back, and theirs is never sorted.
+and 0 for equal power. When the level falls below the highest floor, that subcarrier is given back,
+so a user's subcarriers are kept as a heap. Most never give one back, and theirs is never sorted.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from leosim.core.grants import Modes, best_mode
 from leosim.core.jit import helper
 from leosim.core.lanes import unsigned
-from leosim.core.vecmath import MANTISSA, ONE_BITS, as_bits, from_bits, larger, log, most_log2
+from leosim.core.vecmath import LN2, MANTISSA, ONE_BITS, as_bits, from_bits, larger, log, most_log2
 
 HOLDING = np.dtype(
     [
@@ -36,7 +36,6 @@ HOLDING = np.dtype(
         ("poured", "f8"),  # While pouring: the power spent, and then the budget over that.
     ]
 )
-_LN2 = np.log(2.0)
 
 
 class Pool(NamedTuple):
@@ -166,14 +165,14 @@ def covers(user: np.void, heap: np.ndarray, floor: np.ndarray, depth: float, mod
     if is_shannon and depth > 0:
         if count * most_log2(level) - user["exponent"] < need:
             return False
-        return count * log(level) - log(user["mantissa"]) >= (need + user["exponent"]) * _LN2
-    if count * log(1.0 + max(level * user["gains"] / count - depth, 0.0)) < need * _LN2:
+        return count * log(level) - log(user["mantissa"]) >= (need + user["exponent"]) * LN2
+    if count * log(1.0 + max(level * user["gains"] / count - depth, 0.0)) < need * LN2:
         return False  # Not even Jensen's bound does, so spare the exact sum.
     rate = 0.0
     for at in range(count):
         snr = level / floor[heap[at]] - depth
         if is_shannon:
-            rate += log(1.0 + snr) / _LN2
+            rate += log(1.0 + snr) / LN2
         else:
             mode = best_mode(snr, modes.select_snr)
             rate += modes.efficiency[mode] if mode >= 0 else 0.0

@@ -30,7 +30,9 @@ class RunAllocator:
         self._chains, self._tones, self._zone_width = chains, tones, zone_width(tones)
         self._tariff = tariff_for(modes)
         self._interference = np.ones(tones), np.zeros((chains, tones)), np.zeros(tones + 1)
-        self._by_tone = np.empty(tones), *np.empty((4, tones), np.int32)
+        self._scratch = {"price": np.empty(tones)} | {
+            name: np.empty(tones, np.int32) for name in ("room", "gap_start", "free", "holder")
+        }
         self._known: Channel | None = None  # The lasting channel whose peaks it holds.
         self._last: tuple[object, Grant] | None = None  # What was asked on it last, and granted.
         self.price = 0.0  #: No bid is known to be too low to matter, so a short list has everyone.
@@ -90,7 +92,7 @@ class RunAllocator:
         peaks = self._peaks[chain, : len(claims)]
         price = make_wishes(claims, peaks, band.clear, tariff, self._wishing)
         queue = np.argsort(claims["turn"], kind="stable")[: np.count_nonzero(claims["wish"])]
-        market = Market(claims, peaks, self._zone_width, queue, _LUCK, *self._by_tone)
+        market = Market(claims, peaks, self._zone_width, queue, _LUCK, **self._scratch)
         count = search(band, market, tariff, price, self._fitting, self._solutions)
         run_chains.write_runs(self._solutions.best[:count], claims, chain, grant)
 
@@ -113,8 +115,10 @@ class RunAllocator:
                 break
             trial = Grant(grant.owner.copy(), grant.power_w.copy())
             trial.owner[chain], entrants = -1, claims.copy()
-            is_barred = home != chain if turn < self._chains else trial.owner[trial.owner >= 0]
-            entrants["need"][is_barred] = 0.0
+            if turn < self._chains:  # At first, a user tries only the chain that hears it best.
+                entrants["need"][home != chain] = 0.0
+            else:
+                entrants["need"][trial.owner[trial.owner >= 0]] = 0.0
             band, trial_per_neper = self._band(channel, chain), np.empty(len(claims))
             run_chains.survey(trial, per_neper, chain, band)
             self._fill_chain(band, chain, entrants, tariff, trial)

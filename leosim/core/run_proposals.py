@@ -31,6 +31,7 @@ _WORTH_A_MOVE = 0.03
 _CHANCE = 4.0  #: In a shake, luck adds up to this many times a place's worth to its score.
 #: The end of a free stretch, or of another's run, counts as good with this share of a peak's gain.
 _AS_GOOD_FREE, _AS_GOOD_HELD = 0.8, 0.5
+_WORTH_A_SEED = 0.5  # The least share of its peak's gain at which a user starts on a free stretch.
 
 
 class Market(NamedTuple):
@@ -94,7 +95,7 @@ def _at_an_end(band: Band, user: int, seed: int, start: int, stop: int, share: f
 def _free_seed(band: Band, user: int, market: Market) -> int:
     """The free subcarrier with the best gain, marked down where the user's wish would not fit."""
     room, wish, width = market.room, market.claims[unsigned(user)]["wish"], market.zone_width
-    best, seed = _AS_GOOD_HELD * market.claims[unsigned(user)]["peak"], -1
+    best, seed = _WORTH_A_SEED * market.claims[unsigned(user)]["peak"], -1
     for zone, peak in enumerate(market.peaks[unsigned(user)]):
         tone = tone_of(peak)
         if peak * wish <= best:

@@ -13,11 +13,10 @@ from leosim.core.band_shares import fill_limited_bits
 from leosim.core.jit import helper, slot_kernel
 from leosim.core.lanes import DOUBLES, load, store, total, unsigned, where, zeros_like
 from leosim.core.steering import steered_gain
-from leosim.core.vecmath import log, smaller
+from leosim.core.vecmath import LN2, log, smaller
 
 #: The rows of `Scoring.users`, and of `Scoring.packed`.
 U, V, SNR_PER_GAIN, LEAST_GAIN, BAND_SHARE, _WEIGHT, _NEED, ROWS = range(8)
-_LN2 = np.log(2.0)
 
 
 class Scoring(NamedTuple):
@@ -96,7 +95,7 @@ def fill_scores(
         for k in range(0, count, DOUBLES):
             heard = heard + where(load(needs, k) > 0.0, load(snr, k), 0.0)
         all_snr = 1e-12 + total(heard)
-        rate_per_snr = log(1.0 + all_snr) / (_LN2 * all_snr)
+        rate_per_snr = log(1.0 + all_snr) / (LN2 * all_snr)
         for k in range(0, count, DOUBLES):
             score = score + load(weights, k) * smaller(load(snr, k) * rate_per_snr, load(needs, k))
         out[at] = total(score)

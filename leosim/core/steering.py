@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leosim.core.gain import Listening, gather, put_snr
+from leosim.core.gain import PLAIN_WORK, Listening, gather, put_snr
 from leosim.core.jit import helper, slot_kernel
 from leosim.core.lanes import DOUBLES, count_true, load, padded, prefetch, store, unsigned, where
 from leosim.core.vecmath import cos_sin, larger, nearest, sin_pi
@@ -19,7 +19,7 @@ _STRIP = 32  # Rows written side by side.
 _AHEAD = 2 * DOUBLES  # A line that is fetched before it is written does not hold up the others.
 _AT_PEAK = 1e-6
 _SAMPLE_RAD = 0.25  # The most that any element's wave turns between the samples of `most_gain`.
-_SINE, _SINES = 3 * DOUBLES, 12  # The numbers in a vector's sine, and in a user's four.
+_SINE = 3 * DOUBLES  # The numbers in one sine of a vector of users.
 
 #: A sine's value, its step to the next subcarrier, and the curvature that advances the step.
 Sine = tuple[Any, Any, Any]
@@ -76,7 +76,7 @@ def _start_sines(
     beam: PlainBeam, ratio: float, spacing: float, users: Listening, k: int, work: np.ndarray
 ) -> None:
     """Start a vector of users' sines at the subcarrier with this ratio f / f_c."""
-    at, spare = _SINES * k, work[len(work) - DOUBLES :]
+    at, spare = PLAIN_WORK * k, work[len(work) - DOUBLES :]
     for which in range(4):
         is_x, is_top = which < 2, which % 2 == 0
         direction = gather(users.u if is_x else users.v, k, spare)
@@ -118,7 +118,7 @@ def _fill_plain_snr(
         for k in range(0, width, DOUBLES):
             if first % _RESTART == 0:
                 _start_sines(beam, ratios[first], spacing, users, k, work)
-            scale, at = gather(users.by_user, k, spare), _SINES * k
+            scale, at = gather(users.by_user, k, spare), PLAIN_WORK * k
             top_x, bottom_x = _recall(work, at), _recall(work, at + _SINE)
             top_y, bottom_y = _recall(work, at + 2 * _SINE), _recall(work, at + 3 * _SINE)
             meets_peak = _nears_zero(bottom_x) | _nears_zero(bottom_y)
@@ -160,7 +160,7 @@ class PlainPattern:
         steps = min(math.ceil(turn / _SAMPLE_RAD), len(self._ratios) // 8) + 1
         ratios = low + np.arange(steps + 1) * ((high - low) / steps)
         ones, gain = np.ones(max(len(u), steps + 1)), np.empty((steps + 1, padded(len(u))))
-        work = np.empty(_SINES * gain.shape[1] + DOUBLES)
+        work = np.empty(PLAIN_WORK * gain.shape[1] + DOUBLES)
         _fill_plain_snr(beam, ratios, Listening(u, v, ones, ones, 0.0), work, (gain, gain))
         between = beam.nx * beam.ny * ((turn / steps) ** 2 / 8 + _AT_PEAK)
         return (np.sqrt(gain.max(axis=0)[: len(u)]) + between) ** 2

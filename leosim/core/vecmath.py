@@ -22,7 +22,7 @@ _ATANH = tuple(2 / (2 * i + 1) for i in range(8))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_52_BITS = int(np.float64(2.0**52).view(np.int64))
 ONE_BITS, MANTISSA = 1023 << 52, (1 << 52) - 1
-_LN2 = math.log(2)
+LN2 = math.log(2)
 ABOVE_CHORD = 0.0861  # The most by which log2(m) exceeds m − 1, for m from 1 to 2.
 
 
@@ -125,7 +125,7 @@ def log(x: float) -> float:
     mantissa = from_bits(((bits - _ROOT_HALF_BITS) & MANTISSA) + _ROOT_HALF_BITS)
     exponent = from_bits(biased | _TWO_52_BITS) - (2.0**52 + 1023.0)
     z = (mantissa - 1.0) / (mantissa + 1.0)
-    return exponent * _LN2 + z * _series(_ATANH, z * z, 0.0)
+    return exponent * LN2 + z * _series(_ATANH, z * z, 0.0)
 
 
 @helper

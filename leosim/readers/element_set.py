@@ -6,6 +6,7 @@ from math import pi, radians
 
 from sgp4.api import WGS72, Satrec
 
+from leosim.constants import DAY_S, EARTH_GM_M3_S2
 from leosim.errors import LeosimError
 
 _SGP4_ORIGIN = datetime(1949, 12, 31, tzinfo=UTC)
@@ -43,6 +44,15 @@ class ElementSet:
         ):
             if not fits:
                 raise LeosimError(f"{self.place}: no orbit has {what}. Download the file again.")
+
+    @property
+    def mean_radius_m(self) -> float:
+        return (EARTH_GM_M3_S2 / (self.revs_per_day * 2 * pi / DAY_S) ** 2) ** (1 / 3)
+
+    @property
+    def apogee_m(self) -> float:
+        """From the Earth's centre."""
+        return self.mean_radius_m * (1 + self.eccentricity)
 
     def __str__(self) -> str:
         return _label(self.name, self.number)

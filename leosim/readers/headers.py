@@ -10,6 +10,9 @@ import numpy as np
 from leosim.errors import LeosimError, warn
 
 _PREFIXES = ("", "site", "station", "gps", "user", "terminal", "uplink", "ul", "tx", "packet")
+#: The s of "lats" or "LONGITUDES". That of lat_s or latS means south.
+_PLURAL = re.compile(r"(?:(?<=[Ll](?:at|on))|(?<=itude))s$|(?:(?<=L(?:AT|ON))|(?<=ITUDE))S$")
+_QUOTED = 8  # The most names in one message.
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ Spec = Mapping[str, Column]
 
 def plain(header: str) -> str:
     header = re.sub(r"B(ps|/s)", "bytes", header)  # Only its case tells MB/s from Mb/s.
+    header = _PLURAL.sub("", header)
     return re.sub(r"[\W_]", "", re.sub("[µμ]", "u", header.lower()))
 
 
@@ -53,9 +57,9 @@ def spellings_of(header: Sequence[str], column: Column) -> list[int]:
     return list(dict.fromkeys(at for at, _ in _matches([plain(cell) for cell in header], column)))
 
 
-def quoted(names: Sequence[str], most: int = 8) -> str:
-    listing = ", ".join(f"'{name}'" for name in names[:most])
-    return listing + f" and {len(names) - most:,} more" * (len(names) > most)
+def quoted(names: Sequence[str]) -> str:
+    listing, left = ", ".join(f"'{name}'" for name in names[:_QUOTED]), len(names) - _QUOTED
+    return f"{listing} and {left:,} more" if left > 0 else listing
 
 
 def match_header(header: Sequence[str], spec: Spec) -> dict[str, tuple[int, str]]:

@@ -61,15 +61,20 @@ class Table:
             yield self.header[at], {row[at] for row in self.rows if at < len(row) and row[at]}
 
     @cached_property
-    def _mark(self) -> str | None:
-        marks = {
+    def _marks(self) -> set[str | None]:
+        """The decimal marks that its numbers give away."""
+        return {
             decimal_mark(cell, self.spec[name].is_small)
             for name in self.found
             if not self.spec[name].is_text
             for cell in self.text(name)[:5000]
         } - {None}
-        self.point_is_usual &= not marks
-        return marks.pop() if len(marks) == 1 else None if marks else self.default_mark
+
+    @cached_property
+    def _mark(self) -> str | None:
+        if len(self._marks) > 1:
+            return None
+        return next(iter(self._marks), self.default_mark)
 
     def numbers(
         self,
@@ -92,7 +97,7 @@ class Table:
                 mark = "," if "," in cell else "."
             elif mark is None and whole and not cell.endswith("000"):
                 mark = ""  # It cannot be a fraction.
-            elif mark is None and self.point_is_usual and "," not in cell:
+            elif mark is None and self.point_is_usual and not self._marks and "," not in cell:
                 mark = "."
             try:
                 values[row] = parse(cell) if parse else parse_number(cell, mark)

@@ -1,12 +1,16 @@
 """A scenario with the files that it names: what a run's folder keeps and a remote job carries."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date, time
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from leosim.errors import LeosimError
 from leosim.readers.text import read_bytes
 from leosim.readers.traces import is_capture
 from leosim.scenario.load import file_keys
@@ -37,17 +41,36 @@ class Bundle:
                 taken = f"inputs/{name}".lower() in map(str.lower, names.values())
                 names[path] = f"inputs/{len(names)}/{name}" if taken else f"inputs/{name}"
             table[key] = names[path]
-        return cls(tomli_w.dumps(tree), {name: cache[path] for path, name in names.items()})
+        return cls(
+            tomli_w.dumps(_storable(tree)), {name: cache[path] for path, name in names.items()}
+        )
 
     def hashes(self) -> dict[str, str]:
         return {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
 
-    def write(self, folder: Path, name: str = "scenario.toml") -> Path:
+    def write(self, folder: Path) -> Path:
         for relative, data in self.files.items():
             (folder / relative).parent.mkdir(parents=True, exist_ok=True)
             (folder / relative).write_bytes(data)
-        (folder / name).write_text(self.toml, encoding="utf-8")
-        return folder / name
+        path = folder / "scenario.toml"
+        path.write_text(self.toml, encoding="utf-8")
+        return path
+
+
+def _storable(value: Any, place: str = "") -> Any:
+    """An `options` table can hold anything, but TOML cannot."""
+    if isinstance(value, Mapping) and all(isinstance(name, str) for name in value):
+        return {name: _storable(one, f"{place}.{name}") for name, one in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(one, place) for one in value]
+    if getattr(value, "ndim", None) == 0:  # One of NumPy's numbers.
+        value = value.item()
+    if not isinstance(value, str | int | float | Decimal | date | time):
+        raise LeosimError(
+            f"{place[1:]} holds {value!r:.60}, which cannot be saved with a run. Give a number, "
+            "text, a list, or a table with names as its keys."
+        )
+    return value
 
 
 def _is_large_capture(path: Path) -> bool:

@@ -45,8 +45,8 @@ def _follow(location: tuple[int | str, ...]) -> tuple[list[str], type[Section]]:
         )
         if inner is None:
             break
-        if step in NAMED and section is Scenario:
-            path += [name for name in [next(steps, "")] if name]
+        if step in NAMED and section is Scenario and (name := next(steps, "")):
+            path.append(name)
         section = inner
     return path, section
 

@@ -1,6 +1,7 @@
 """The scenario as a whole, and the rules that span its sections."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -67,7 +68,8 @@ class Scenario(Section):
             yield "time.slots and time.duration_s are both set. Keep one."
         if time.slots == "pass" and orbit.kind == "static":
             yield 'time.slots = "pass" has no end when orbit.kind = "static". Give a number.'
-        horizon_km = math.acos(1 / (1 + orbit.altitude_km * 1e3 / EARTH_RADIUS_M)) * 6371
+        earth_km = EARTH_RADIUS_M / 1e3
+        horizon_km = earth_km * math.acos(earth_km / (earth_km + orbit.altitude_km))
         if orbit.kind in ("static", "circular") and orbit.coverage_radius_km > horizon_km:
             yield (
                 f"orbit.coverage_radius_km = {orbit.coverage_radius_km:g} is past the horizon, "
@@ -193,6 +195,13 @@ class Scenario(Section):
     def chains_of(self, scheme: sections.Scheme) -> int:
         has_one = scheme.beam in ("sharing", "digital", "grid")
         return 1 if has_one else scheme.rf_chains or self.array.rf_chains
+
+    def misnamed_schemes(self) -> Iterator[tuple[str, str]]:
+        """Yield each scheme that is a rainbow by default though named after a beam, and that."""
+        for name, scheme in self.schemes.items():
+            words = re.findall("[a-z]+", name.lower())
+            if "beam" not in scheme.model_fields_set:
+                yield from ((name, beam) for beam in BEAMS if beam in words)
 
     def idle_keys(self) -> Iterator[tuple[str, str]]:
         """Yield each key that is set to no effect, with the condition for it to have one."""

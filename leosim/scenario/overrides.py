@@ -68,10 +68,10 @@ def apply_overrides(tree: Tree, overrides: Mapping[str, Any]) -> set[str]:
 def _override(tree: Tree, key: str, value: Any) -> list[str]:
     parts = [part.strip() for part in key.split(".")]
     named = parts[0].lower() in NAMED
-    steps = [
-        part if (at == 1 and named) or (at and parts[at - 1] == "options") else part.lower()
-        for at, part in enumerate(parts)
-    ]
+    steps: list[str] = []
+    for at, part in enumerate(parts):
+        is_users_own = (at == 1 and named) or "options" in steps[1 + named :]
+        steps.append(part if is_users_own else part.lower())
     if steps == ["orbit", "shells"]:
         value = _shell_tables(value, key)
     if isinstance(value, Mapping) and "options" not in steps:

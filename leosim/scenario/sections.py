@@ -119,7 +119,7 @@ class Array(Section):
     element_exponent: float = key(1.0, "The exponent q.", "element_pattern = cosine", ge=0, le=20)
     noise_temperature_k: float = key(290.0, "The system noise temperature.", ge=1, le=1e6)
     max_delay_ns: float = key(50.0, "The range of each delay line; 0 is a phase-only array.", ge=0, le=1e7)
-    rf_chains: int = key(1, "Simultaneous beams, each with its own delays and phases on the whole array. Sharing uses one.", ge=1, le=32)
+    rf_chains: int = key(1, "Simultaneous beams, each with its own delays and phases on the whole array. Sharing and digital use one, and a grid has one for each beam.", ge=1, le=32)
     phase_bits: int | None = key(None, "The phase shifters' resolution. Unset, they are continuous.", example=4, ge=1, le=24)
     delay_step_ps: float = key(0.0, "The delay lines' step; 0 is continuous.", ge=0, le=1e10)
     phase_error_deg: float = key(0.0, "The standard deviation of each phase shifter's fixed, unknown error.", ge=0, le=360)
@@ -223,7 +223,7 @@ class UserClass(Section):
 
 
 class Scheme(Section):
-    beam: Literal["rainbow", "hopping", "sharing", "adaptive", "wide", "digital", "grid"] = key("rainbow", "The kind of beam. Unset, it is rainbow, hopping, sharing or adaptive if the scheme's name has that word.")
+    beam: Literal["rainbow", "hopping", "sharing", "adaptive", "wide", "digital", "grid"] = key("rainbow", "The kind of beam. Unset, it is hopping, sharing or adaptive if the scheme's name has that word, and else rainbow.")
     allocator: Annotated[str, AfterValidator(ALLOCATORS.check)] = key("jspa", "jspa, max_channel, proportional_fair, max_weight, or a name that you registered.")
     power: Literal["water_filling", "equal"] = key("water_filling", "How a user spreads its power over its subcarriers.", "link.access = scattered")
     admit_within_db: float | None = key(None, "A user competes only where its array gain is within this of the full gain. Unset, everyone competes.", example=10.0, ge=0, le=300)

@@ -72,7 +72,7 @@ def template() -> str:
 
 
 def reference() -> str:
-    """The keys as Markdown tables."""
+    """The keys as Markdown tables. A test holds docs/scenario.md to this."""
     lines = []
     for table, section in ({"": Scenario} | _tables()).items():
         title = f"`[{table}{'.NAME' * (table in NAMED)}]`" if table else "Top level"

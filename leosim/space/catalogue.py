@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from leosim.constants import EARTH_GM_M3_S2
 from leosim.errors import LeosimError, warn
 from leosim.readers.element_set import ElementSet
 from leosim.readers.elements import read_catalogue
@@ -44,7 +43,7 @@ class CatalogueOrbits:
         self._sets = sorted(flying, key=lambda one: number_of[id(one)])
         self._models = [one.model() for one in self._sets]
         self.numbers = np.array([number_of[id(one)] for one in self._sets])
-        self.radius_m = np.array([_mean_radius_m(one) for one in self._sets])
+        self.radius_m = np.array([one.mean_radius_m for one in self._sets])
         self.inclination_deg = np.array([one.inclination_deg for one in self._sets])
         self.description = f"{len(flying):,} satellite{'s' * (len(flying) > 1)} of {path.name}"
         self.start: datetime | None = self._origin
@@ -68,10 +67,6 @@ class CatalogueOrbits:
         return self._sets[row].name or str(self.numbers[row])
 
 
-def _mean_radius_m(elements: ElementSet) -> float:
-    return (EARTH_GM_M3_S2 / (elements.revs_per_day * 2 * np.pi / 86_400) ** 2) ** (1 / 3)
-
-
 def _unique_numbers(sets: list[ElementSet]) -> list[int]:
     uses = Counter(one.number for one in sets)
     spare = (number for number in count(_SPARE_NUMBERS) if number not in uses)
@@ -85,7 +80,7 @@ def _some_of(sets: list[ElementSet]) -> str:
 def _low_orbits(path: Path, sets: list[ElementSet]) -> list[ElementSet]:
     low, high = list[ElementSet](), list[ElementSet]()
     for one in sets:
-        apogee_m = _mean_radius_m(one) * (1 + one.eccentricity) - WGS84.equator_m
+        apogee_m = one.apogee_m - WGS84.equator_m
         (low if apogee_m <= 1e3 * _HIGHEST_KM else high).append(one)
     if high:
         problem = (

@@ -44,7 +44,7 @@ class Flight:
 
 def plan_flight(scenario: Scenario, users: Users, plane: Plane) -> Flight:
     if scenario.orbit.kind == "constellation":
-        return _constellation_flight(scenario, users, plane)
+        return _constellation_flight(scenario, users)
     flight = lone_flight(scenario, users, plane)
     refreshes_s = np.arange(0, flight.slots, flight.refresh_slots) * flight.slot_s
     assert isinstance(flight.sky, LoneSatellite)
@@ -52,7 +52,7 @@ def plan_flight(scenario: Scenario, users: Users, plane: Plane) -> Flight:
     return flight
 
 
-def _constellation_flight(scenario: Scenario, users: Users, plane: Plane) -> Flight:
+def _constellation_flight(scenario: Scenario, users: Users) -> Flight:
     slots, slot_s = _given_slots(scenario, users), scenario.time.slot_ms / 1e3
     _check_length(scenario, slots)
     sky = constellation_over(scenario, users, slots * slot_s)
@@ -160,26 +160,28 @@ def _covered_times(
         time_s, min(len(time_s) * (len(users) + 30) // _PAIRS_AT_ONCE + 1, len(time_s))
     )
     covered_s = np.concatenate([p[view.covers(orbit.state_at(p)).any(axis=1)] for p in parts])
-    if len(covered_s):
-        return covered_s
-    track = orbit.state_at(time_s[:: len(time_s) // 2000 + 1]).up
-    distance_m, user = min(
-        (arc_m(up, users.normals[at]), at) for up in track for at in [(users.normals @ up).argmax()]
-    )
-    place = f"{users.lat_deg[user]:.2f}", f"{users.lon_deg[user]:.2f}"
-    fix = (
-        f"To aim at that user, set users.center_lat_deg = {place[0]} and center_lon_deg = "
-        f"{place[1]}."
-    )
+    if not len(covered_s):
+        raise _never_covers(scenario, users, orbit.state_at(time_s[:: len(time_s) // 2000 + 1]).up)
+    return covered_s
+
+
+def _never_covers(scenario: Scenario, users: Users, track: np.ndarray) -> LeosimError:
+    """`track` has the normals of some sub-satellite points."""
+    nearest = np.array([(users.normals @ up).argmax() for up in track])
+    distances_m = arc_m(track, users.normals[nearest])
+    distance_m, user = distances_m.min(), nearest[distances_m.argmin()]
+    lat, lon = f"{users.lat_deg[user]:.2f}", f"{users.lon_deg[user]:.2f}"
+    fix = f"To aim at that user, set users.center_lat_deg = {lat} and center_lon_deg = {lon}."
     if scenario.orbit.kind == "elements":
-        search = (
-            f"`leosim passes {scenario.orbit.file} --lat {place[0]} --lon {place[1]} --hours 24`"
+        if scenario.orbit.start is not None:
+            fix = "Change orbit.start, or leave it unset."
+        fix += (
+            f" `leosim passes {scenario.orbit.file} --lat {lat} --lon {lon} --hours 24` lists the "
+            "satellites and times that cover it."
         )
-        fix = f"{fix if scenario.orbit.start is None else 'Change orbit.start, or leave it unset.'}"
-        fix += f" {search} lists the satellites and times that cover it."
     if scenario.time.offset_s and scenario.orbit.kind != "static":
         fix = f"time.offset_s = {scenario.time.offset_s:g} may have moved the run off it. {fix}"
-    raise LeosimError(
+    return LeosimError(
         f"The pass never covers a user: the ground track comes no nearer than "
         f"{distance_m / 1e3:,.0f} km, to '{users.names[user]}', and orbit.coverage_radius_km is "
         f"{scenario.orbit.coverage_radius_km:g}. {fix}"

@@ -4,6 +4,7 @@ from itertools import chain
 
 import numpy as np
 
+from leosim.constants import DAY_S
 from leosim.errors import LeosimError, warn
 from leosim.scenario import Scenario, presets
 from leosim.space.catalogue import CatalogueOrbits
@@ -12,7 +13,6 @@ from leosim.space.shells import WalkerShells
 from leosim.space.swarm import Swarm
 from leosim.space.users import Users
 
-_DAY_S = 86_400.0
 _LOOKS_IN_RUN = 1000
 _SEARCH_STEP_S = 20.0
 
@@ -69,7 +69,7 @@ def _check_serves(sky: Constellation, users: Users, duration_s: float) -> None:
 
 def _first_served_s(sky: Constellation, users: Users, duration_s: float) -> float | None:
     step_s = min(max(duration_s / _LOOKS_IN_RUN, 0.1), _SEARCH_STEP_S)
-    after_s = np.ceil(duration_s) + np.arange(0, _DAY_S, _SEARCH_STEP_S)
+    after_s = np.ceil(duration_s) + np.arange(0, DAY_S, _SEARCH_STEP_S)
     for time_s in chain(np.arange(0, duration_s, step_s), after_s):
         if sky.overhead(time_s).allowed[:, : users.measured].any():
             return float(time_s)

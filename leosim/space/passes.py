@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leosim.constants import DAY_S
 from leosim.errors import LeosimError
 from leosim.readers.element_set import ElementSet
 from leosim.space.earth import WGS84, arc_m, dot, unit
@@ -159,7 +160,7 @@ def closest_approach(elements: ElementSet, place: np.ndarray) -> datetime:
     """When the ground track comes nearest to a place, within a day either side of the epoch."""
     orbit = ElementsOrbit(elements, elements.epoch)
     orbit.state_at(0.0)
-    time_s = np.arange(-86_400, 86_400 + _COARSE_S, _COARSE_S)
+    time_s = np.arange(-DAY_S, DAY_S + _COARSE_S, _COARSE_S)
     position_m, _, faults = (part[0] for part in orbit.propagate(time_s))
     distance_m = np.where(faults == 0, arc_m(unit(position_m), place), np.inf)
     best = (np.inf, 0.0)

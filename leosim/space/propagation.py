@@ -11,7 +11,7 @@ from sgp4.api import SGP4_ERRORS, SatrecArray, jday
 from skyfield.api import load
 from skyfield.sgp4lib import theta_GMST1982
 
-from leosim.constants import EARTH_GM_M3_S2, EARTH_SPIN_RAD_S
+from leosim.constants import DAY_S, EARTH_GM_M3_S2, EARTH_SPIN_RAD_S
 from leosim.errors import LeosimError
 from leosim.readers.element_set import ElementSet
 from leosim.space.earth import WGS84, dot
@@ -21,7 +21,6 @@ STALE_DAYS = 3.0
 _LOWEST_M = 100e3
 #: Drag only lowers an orbit. Far above its apogee at the epoch, SGP4's series have run away.
 _RISE_M = 300e3
-_DAY_S = 86_400.0
 _SGP4_RADIUS_M = 6_378_135.0
 #: SGP4 holds the eccentricity here once drag has taken it lower, and fails at −0.001.
 _SGP4_LEAST_ECCENTRICITY = 1e-6
@@ -91,10 +90,10 @@ class Propagator:
         return clear
 
     def _dates(self, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.full(len(time_s), self._day), self._fraction + time_s / _DAY_S
+        return np.full(len(time_s), self._day), self._fraction + time_s / DAY_S
 
     def _earth_angle(self, day: np.ndarray, fraction: np.ndarray) -> np.ndarray:
-        return theta_GMST1982(day, fraction + self._ut1_ahead_s / _DAY_S)[0]
+        return theta_GMST1982(day, fraction + self._ut1_ahead_s / DAY_S)[0]
 
 
 def _fixed_m(vector_km: np.ndarray, earth_angle: np.ndarray) -> np.ndarray:
@@ -124,8 +123,7 @@ def _is_clear(model: Any, since_epoch_min: float, ceiling_m: float) -> bool:
 
 def top_speed_m_s(elements: ElementSet) -> float:
     """A bound on the Earth-fixed speed of a sound state, and so on that of the ground track."""
-    motion_rad_s = elements.revs_per_day * 2 * np.pi / _DAY_S
-    apogee_m = (EARTH_GM_M3_S2 / motion_rad_s**2) ** (1 / 3) * (1 + elements.eccentricity)
+    apogee_m = elements.apogee_m
     lowest_m = WGS84.equator_m * (1 - WGS84.flattening) + _LOWEST_M
     at_perigee_m_s = (EARTH_GM_M3_S2 * (1 + elements.eccentricity) / lowest_m) ** 0.5
     return at_perigee_m_s + EARTH_SPIN_RAD_S * (apogee_m + _RISE_M)
@@ -136,7 +134,7 @@ class ElementsOrbit:
 
     def __init__(self, elements: ElementSet, start: datetime) -> None:
         self.elements, self.start = elements, start
-        self.period_s = _DAY_S / elements.revs_per_day
+        self.period_s = DAY_S / elements.revs_per_day
         self.propagate = Propagator([elements.model()], start)
 
     def state_at(self, time_s: ArrayLike) -> State:

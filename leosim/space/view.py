@@ -61,7 +61,6 @@ class View:
     """The users as one satellite sees them."""
 
     def __init__(self, users: Users, earth: Earth, coverage_m: float) -> None:
-        self.earth = earth
         self._normals = users.normals
         self.positions_m = earth.position_m(users.normals, users.height_m)
         self._least_cosine = np.cos(coverage_m / EARTH_RADIUS_M) - 1e-15

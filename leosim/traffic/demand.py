@@ -12,7 +12,7 @@ from leosim.registry import SOURCES
 from leosim.scenario import Scenario, limits
 from leosim.scenario.sections import Traffic
 from leosim.scenario.streams import Stream, generator
-from leosim.traffic.replay import Replay
+from leosim.traffic.replay import Pool, Replay
 from leosim.traffic.sources import Source, TrafficContext
 
 _WINDOW_SLOTS = 128
@@ -93,7 +93,15 @@ class Demand:
         file = group.stream, "trace", group.traffic.file
         peers = [g for g in self._groups if (g.stream, g.traffic.kind, g.traffic.file) == file]
         pool = np.sort(np.concatenate([peer.members for peer in peers]))
-        return Replay(self._context(group), self._names[pool], np.isin(pool, group.members))
+        alike = [peer.members for peer in peers if _selection(peer) == _selection(group)]
+        return Replay(
+            self._context(group),
+            Pool(
+                names=self._names[pool],
+                is_mine=np.isin(pool, group.members),
+                read_alike=np.flatnonzero(np.isin(pool, np.concatenate(alike))),
+            ),
+        )
 
     def windows(self) -> Iterator[np.ndarray]:
         """Yield the ARRIVAL records of each `window_slots` slots in turn, without end."""
@@ -117,26 +125,35 @@ class Demand:
             start_s = stop_s
 
 
+def _selection(group: _Group) -> tuple[object, ...]:
+    """The keys that choose which of a trace file's packets are read."""
+    return group.traffic.sheet, group.traffic.direction, group.traffic.source
+
+
 def _records(
     source: Source, start_s: float, stop_s: float, members: np.ndarray, kind: str
 ) -> np.ndarray:
     time_s, user, size = map(np.asarray, source(start_s, stop_s))
+
+    def require(holds: object, rule: str) -> None:
+        if not holds:
+            raise LeosimError(f"The traffic source '{kind}' must return {rule}.")
+
+    is_flat = time_s.ndim == 1 and user.ndim <= 1 and size.ndim <= 1
+    require(is_flat and {user.size, size.size} <= {1, time_s.size}, "flat arrays of one length")
     records = np.empty(len(time_s), ARRIVAL)
     if not len(records):
         return records
-    for fits, rule in (
-        (
-            time_s.min() >= start_s - 1e-9 and time_s.max() <= stop_s + 1e-9,
-            "times inside the window",
-        ),
-        (user.min() >= 0 and user.max() < len(members), f"users from 0 to {len(members) - 1}"),
-        (
-            size.min() >= 1 and size.max() <= MAX_PACKET_BYTES,
-            f"sizes from 1 to {MAX_PACKET_BYTES:,}",
-        ),
-    ):
-        if not fits:
-            raise LeosimError(f"The traffic source '{kind}' must return {rule}.")
+    require(
+        time_s.min() >= start_s - 1e-9 and time_s.max() <= stop_s + 1e-9, "times inside the window"
+    )
+    require(
+        user.dtype.kind in "iu" and user.min() >= 0 and user.max() < len(members),
+        f"users as whole numbers from 0 to {len(members) - 1}",
+    )
+    require(
+        size.min() >= 1 and size.max() <= MAX_PACKET_BYTES, f"sizes from 1 to {MAX_PACKET_BYTES:,}"
+    )
     records["time_s"] = np.clip(time_s, start_s, np.nextafter(stop_s, 0))
     records["user"], records["bytes"] = members[user], size
     return records

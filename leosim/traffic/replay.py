@@ -1,6 +1,7 @@
 """The traffic source that plays a packet trace."""
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,18 @@ from leosim.scenario.sections import Traffic
 from leosim.traffic.sources import Arrivals, TrafficContext, ranges
 
 
+class Pool(NamedTuple):
+    """The users of all classes that play one file."""
+
+    names: np.ndarray
+    is_mine: np.ndarray  #: Which are of this class.
+    read_alike: np.ndarray  #: The places of those whose class reads the same packets of the file.
+
+
 class Replay:
     """With a user column, each packet goes to its user. Without, every user plays the trace."""
 
-    def __init__(self, context: TrafficContext, pool: np.ndarray, mine: np.ndarray) -> None:
-        """`pool` names all users that take packets from this file; `mine` marks the context's."""
+    def __init__(self, context: TrafficContext, pool: Pool) -> None:
         settings, count = context.settings, len(context.names)
         assert settings.file is not None
         trace = read_trace(
@@ -33,7 +41,7 @@ class Replay:
         self._period_s, self._repeat = trace.time_s[-1] + (gap_s or 1.0), settings.repeat
         self._time_s, self._bytes, self._users = trace.time_s, sizes, None
         if trace.senders is not None:
-            users = _match(trace.senders, pool, str(settings.file))
+            users, mine = _match(trace.senders, pool, str(settings.file)), pool.is_mine
             self._time_s, self._bytes = trace.time_s[mine[users]], sizes[mine[users]]
             self._users = (mine.cumsum() - 1)[users[mine[users]]]
         if late := int((trace.time_s >= context.duration_s).sum()):
@@ -103,9 +111,9 @@ def _sizes(trace: Trace, settings: Traffic, rng: np.random.Generator) -> np.ndar
     return rng.choice(sizes, len(trace.time_s), p=shares / shares.sum())
 
 
-def _match(senders: np.ndarray, names: np.ndarray, file: str) -> np.ndarray:
+def _match(senders: np.ndarray, pool: Pool, file: str) -> np.ndarray:
     """Match labels to users by name, or else by number, or else in order of first appearance."""
-    labels, count = list(dict.fromkeys(senders)), len(names)
+    labels, names, count = list(dict.fromkeys(senders)), pool.names, len(pool.names)
     known = {name.casefold(): user for user, name in enumerate(names)}
     by_name = {label: known[label.casefold()] for label in labels if label.casefold() in known}
     numbers = {label: number for label in labels if (number := whole_number(label)) is not None}
@@ -117,10 +125,11 @@ def _match(senders: np.ndarray, names: np.ndarray, file: str) -> np.ndarray:
         if names[last] != f"user {last}" and 0 not in by_number.values():
             warn(f"{file}: users count from 0, so {last} is '{names[last]}'. Names are safer.")
     else:
-        users = {label: at % count for at, label in enumerate(labels)}
-        if len(labels) > count:
+        takers = pool.read_alike.tolist()
+        users = {label: takers[at % len(takers)] for at, label in enumerate(labels)}
+        if len(labels) > len(takers):
             warn(
-                f"{file}: {len(labels)} senders share {count} users. Set users.count = "
+                f"{file}: {len(labels)} senders share {len(takers)} users. Set users.count = "
                 f"{len(labels)} to give each its own, or traffic.source to keep one."
             )
         elif odd := [

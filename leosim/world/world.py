@@ -82,6 +82,11 @@ class World:
 def warn_of_idle_keys(scenario: Scenario) -> None:
     for key, condition in scenario.idle_keys():
         warn(f"{key} is set but has no effect: it needs {condition.replace(' | ', ' or ')}.")
+    for name, beam in scenario.misnamed_schemes():
+        warn(
+            f"Scheme '{name}' is a rainbow: its name does not choose its beam. Set "
+            f'schemes.{name}.beam = "{beam}", or "rainbow" if that is meant.'
+        )
 
 
 def demand_of(scenario: Scenario, users: Users, duration_s: float) -> Demand:

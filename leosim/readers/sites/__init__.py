@@ -64,7 +64,7 @@ def read_sites(
     checks.refuse_other_coordinates(table)
 
     def angles(name: str, hemispheres: str, low: float, high: float) -> np.ndarray:
-        if name in table.found and table.found[name][1][-1:] == hemispheres[1].lower():
+        if name in table.found and COLUMNS[name].units.get(table.found[name][1]) == -1:
             hemispheres = hemispheres[::-1]  # The header counts south or west as positive.
         return table.numbers(name, low, high, lambda cell: parse_angle(cell, hemispheres))
 

@@ -24,7 +24,7 @@ _OTHER_SENDERS = (
 COLUMNS = {
     "time": Column(
         (
-            *("time", "timestamp", "arrival", "arrivaltime", "t", "ts"),
+            *("time", "timestamp", "arrival", "arrivaltime", "ts", "t"),
             *("frametimerelative", "frametimeepoch"),
         ),
         {

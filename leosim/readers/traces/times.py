@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from leosim.constants import DAY_S
 from leosim.errors import LeosimError, warn
 from leosim.readers.headers import plain
 from leosim.readers.table import Table
@@ -12,7 +13,6 @@ from leosim.readers.text import parse_time
 from leosim.readers.traces.columns import GAPS
 
 EPOCH_LIKE_S = 1e8  #: Times past this (three years) are a clock's reading, not offsets.
-_DAY_S = 86_400
 _SPREADSHEET_DAYS = (36_526, 55_153)  # The years 2000 to 2050.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 #: tshark's frame.time: Mar  4, 2026 10:15:00.001000000 UTC. The day may also come first.
@@ -29,7 +29,7 @@ def read_times(table: Table, time_format: str | None) -> np.ndarray:
         return np.cumsum(table.numbers("time", 0))
     if time_format == "spreadsheet":
         days = table.numbers("time", 0)
-        return (days - days.min()) * _DAY_S
+        return (days - days.min()) * DAY_S
     if ":" in first or (not unit and time_format is None and _is_compact(first)):
         return _from_dates(table)
     time_s = table.numbers("time", 0)
@@ -40,7 +40,10 @@ def read_times(table: Table, time_format: str | None) -> np.ndarray:
         raise table.error(int(time_s.argmax()), message)
     if not unit and time_format is None:
         _point_out_days(table, time_s)
-    return time_s - time_s.min() if time_s.min() > EPOCH_LIKE_S else time_s
+    if time_s.min() <= EPOCH_LIKE_S:
+        return time_s
+    # A float holds a clock's reading to 0.2 µs, and that error could put a packet in the next slot.
+    return np.round(time_s - time_s.min(), 6)
 
 
 def point_out_gaps(table: Table, time_s: np.ndarray, senders: np.ndarray | None) -> None:
@@ -107,7 +110,7 @@ def _from_dates(table: Table) -> np.ndarray:
             raise table.error(row, message)
     time_s = np.array([(time - times[0]).total_seconds() for time in times])
     if clock_only and not days:
-        time_s = np.unwrap(time_s, period=_DAY_S)  # Past midnight.
+        time_s = np.unwrap(time_s, period=DAY_S)  # Past midnight.
     return time_s - time_s.min()
 
 

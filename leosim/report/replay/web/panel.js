@@ -36,6 +36,7 @@ class Panel {
       return user;
     };
     canvas.onpointerdown = (event) => {
+      if (event.button) return; // A context menu would swallow the release.
       press = { x: event.x, y: event.y, isDrag: false };
       canvas.setPointerCapture(event.pointerId);
     };
