@@ -1,6 +1,7 @@
 """Plugins: from files, modules and installed packages, and never from a scenario's own word."""
 
 import hashlib
+import importlib
 import json
 import re
 import shlex
@@ -221,3 +222,63 @@ def test_two_plugins_may_not_share_a_name_but_one_may_be_loaded_again():
         leosim.load_plugin("two.py")
     with pytest.warns(leosim.LeosimWarning, match="registers nothing"):
         leosim.load_plugin("idle.py")
+
+
+def test_a_neighbour_that_the_script_imported_first_is_recorded_too(monkeypatch):
+    put({"mine.py": "import early\n" + PLAN, "early.py": "import earlier", "earlier.py": "# One."})
+    monkeypatch.syspath_prepend(Path.cwd())
+    importlib.import_module("early")
+    try:
+        leosim.load_plugin("mine.py")
+        (plugin,) = run(mine=MINE).manifest["plugins"]
+        assert plugin["files"]["earlier.py"] == sha256("# One.")
+        put({"earlier.py": "# Two."})
+        with pytest.raises(leosim.LeosimError, match=r"earlier\.py has changed.*Restart"):
+            leosim.load_plugin("mine.py")
+    finally:
+        del sys.modules["early"], sys.modules["earlier"]
+
+
+def test_an_installed_plugin_that_has_changed_is_not_passed_off_as_new(monkeypatch):
+    install(monkeypatch, "offered_good", PLAN)
+    leosim.load_plugin("offered_good.plans")
+    put({"site/offered_good/plans.py": PLAN + "# Changed."})
+    with pytest.raises(leosim.LeosimError, match="Restart Python"):
+        leosim.load_plugin("offered_good.plans")
+
+
+def test_a_plugins_modules_can_be_found_by_name_while_it_runs():
+    """Pickles and numba's cache need that."""
+    code = """
+import pickle, leosim, weights
+class Own: ...
+@leosim.register_plan("first")
+def first(context):
+    pickle.loads(pickle.dumps([Own(), weights.Layer()]))
+    return leosim.Dwell([context.targets[0]])
+"""
+    put({"mine.py": code, "weights.py": "class Layer: ...", "other.py": PLAN.replace("first", "b")})
+    leosim.load_plugin("mine.py")
+    leosim.load_plugin("other.py")
+    assert run(mine=MINE).summary.throughput_mbps.item() > 0
+
+
+def test_code_that_cannot_go_to_workers_is_told_what_to_do():
+    code = """
+import functools, leosim
+@functools.cache
+def row(): return 0
+leosim.register_plan("first")(lambda context: leosim.Dwell([context.targets[row()]]))
+"""
+    put({"mine.py": code})
+    leosim.load_plugin("mine.py")
+    with pytest.raises(leosim.LeosimError, match="--jobs 1"):
+        leosim.sweep(small(mine=MINE), replications=2, jobs=2)
+    assert len(leosim.sweep(small(mine=MINE), replications=2, jobs=1).table) == 2
+
+
+def test_the_plugin_that_an_error_names_can_be_passed_from_here(cli):
+    scenario = 'plugins = ["mine.py"]\n[schemes.hopping]\nplan = "first"'
+    put({"study/mine.py": PLAN, "study/mine.toml": scenario})
+    flag = re.search(r"--plugin (\S+),", cli("budget", "study/mine.toml")[1])[1]
+    assert cli("budget", "study/mine.toml", "--plugin", flag)[0] == 0

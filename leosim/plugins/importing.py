@@ -1,4 +1,4 @@
-"""Runs a plugin's code, and finds the source files that it consists of."""
+"""Runs a plugin's code."""
 
 import importlib
 import importlib.util
@@ -10,10 +10,11 @@ from pathlib import Path
 from types import ModuleType
 
 from leosim.errors import LeosimError
+from leosim.plugins.sources import Sources, file_in, of_installed, with_neighbours
 
-#: Source files, by their paths from the folder that they are imported from.
-Sources = dict[str, bytes]
 _PREFIX = "_leosim_plugin_"  # Of a file's name as a module, so that it replaces no other.
+#: The modules that came from plugins' own folders. Another process cannot import them.
+_LOCAL_MODULES: dict[str, ModuleType] = {}
 
 
 def run_named(name: str) -> Sources:
@@ -21,12 +22,16 @@ def run_named(name: str) -> Sources:
     path = Path(name).expanduser()
     if (path / "__init__.py").is_file():
         return _run_local(name, path / "__init__.py", path.resolve())
+    if path.is_file() and path.suffix.lower() == ".toml":
+        raise LeosimError(
+            f"{name} is a scenario, not a plugin. Give the Python file that it needs."
+        )
     if path.is_file():
         return _run_local(name, path, path.absolute())
     if path.suffix == ".py" or not all(part.isidentifier() for part in name.split(".")):
         raise LeosimError(
-            f"There is no plugin at {path.absolute()}. Give a Python file, a package's folder or "
-            "the name of a module."
+            f"There is no plugin at {path.absolute()}. Give a Python file, a folder with an "
+            "__init__.py, or the name of a module."
         )
     if (beside := Path(f"{name}.py")).is_file():
         return _run_local(name, beside, beside.absolute())
@@ -37,21 +42,40 @@ def run_installed(name: str) -> Sources:
     """Import an installed module. The user did not name it, so it cannot import from here."""
     with _blaming(name):
         importlib.import_module(name)
-    return _sources_of(sys.modules[name.partition(".")[0]])
+    return of_installed(name)
+
+
+def is_local(name: str) -> bool:
+    """Whether a module came from a plugin's own folder, and so runs at every load."""
+    return name in _LOCAL_MODULES
+
+
+@contextmanager
+def without_local_modules() -> Iterator[None]:
+    """Within this, cloudpickle sends those modules' functions whole, and not just their names."""
+    hidden = _forget_local_modules()
+    try:
+        yield
+    finally:
+        sys.modules.update(hidden)
+
+
+def _forget_local_modules() -> dict[str, ModuleType]:
+    present = [name for name, module in _LOCAL_MODULES.items() if sys.modules.get(name) is module]
+    return {name: sys.modules.pop(name) for name in present}
 
 
 def _run_module(name: str) -> Sources:
     """Import a module that is installed, or in a package in the working folder."""
-    top_name = name.partition(".")[0]
-    with _blaming(name), _own_imports(Path.cwd()) as local:
+    top_name, folder = name.partition(".")[0], Path.cwd()
+    with _blaming(name), _own_imports(folder) as local:
         if top_name not in sys.modules and importlib.util.find_spec(top_name) is None:
             raise LeosimError(
                 "there is no such file here, and no such module is installed. Give its path, or "
                 "install its package."
             )
         importlib.import_module(name)
-        top = sys.modules[top_name]
-    return local or _sources_of(top)
+    return with_neighbours(folder, local) or of_installed(name)
 
 
 def _run_local(name: str, file: Path, place: Path) -> Sources:
@@ -60,24 +84,22 @@ def _run_local(name: str, file: Path, place: Path) -> Sources:
     module.__file__ = str(file.absolute())
     if place.is_dir():
         module.__path__ = [str(place)]
-    with _blaming(name), _own_imports(place.parent) as local:
+    with _blaming(name), _own_imports(place.parent, place.name) as local:
         source = file.read_bytes()
-        sys.modules[module.__name__] = module
-        try:
-            exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
-        finally:
-            del sys.modules[module.__name__]
-    return {f"{place.name}/{file.name}" if place.is_dir() else file.name: source} | local
+        sys.modules[module.__name__] = _LOCAL_MODULES[module.__name__] = module
+        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+    own = {f"{place.name}/{file.name}" if place.is_dir() else file.name: source}
+    return with_neighbours(place.parent, local | own)
 
 
 @contextmanager
-def _own_imports(folder: Path) -> Iterator[Sources]:
+def _own_imports(folder: Path, package: str | None = None) -> Iterator[Sources]:
     """Let a plugin import from its folder, and then fill the result with what it imported.
 
-    Those modules are forgotten again. So a later load reads them afresh, and a sweep sends their
-    functions whole to its workers, which have no such files.
+    Earlier plugins' modules are set aside meanwhile, so that it reads any of them afresh.
     """
     sources: Sources = {}
+    earlier = _forget_local_modules()
     known, is_on_path = set(sys.modules), str(folder) in sys.path
     # Cached bytecode goes by whole seconds, so it could hide an edit that the hash shows.
     skips_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
@@ -89,32 +111,14 @@ def _own_imports(folder: Path) -> Iterator[Sources]:
     finally:
         sys.dont_write_bytecode = skips_bytecode
         for name in sorted(sys.modules.keys() - known):
-            top_name = name.partition(".")[0]
-            file = Path(getattr(sys.modules[name], "__file__", None) or "")
-            if top_name not in known and _lies_in(folder, file, top_name):
+            file = file_in(folder, name, package if name.startswith(_PREFIX) else None)
+            if file and name.partition(".")[0] not in known:
                 sources[file.relative_to(folder).as_posix()] = file.read_bytes()
-                del sys.modules[name]
+                _LOCAL_MODULES[name] = sys.modules[name]
+        for name, module in earlier.items():
+            sys.modules.setdefault(name, module)
         if not is_on_path:
             sys.path.remove(str(folder))
-
-
-def _lies_in(folder: Path, file: Path, top_name: str) -> bool:
-    """Whether a module came from the folder itself, and not from an environment within it."""
-    if file.suffix != ".py" or not file.is_relative_to(folder):
-        return False
-    first = file.relative_to(folder).parts[0]
-    return top_name.startswith(_PREFIX) or first in (top_name, f"{top_name}.py")
-
-
-def _sources_of(top: ModuleType) -> Sources:
-    folders = [Path(folder) for folder in getattr(top, "__path__", ())]
-    if not folders and top.__file__:
-        return {Path(top.__file__).name: Path(top.__file__).read_bytes()}
-    return {
-        file.relative_to(folder.parent).as_posix(): file.read_bytes()
-        for folder in folders
-        for file in sorted(folder.rglob("*.py"))
-    }
 
 
 @contextmanager

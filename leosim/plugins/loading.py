@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from leosim.errors import LeosimError, warn
-from leosim.plugins.importing import Sources, run_installed, run_named
+from leosim.plugins.importing import is_local, run_installed, run_named
 from leosim.plugins.records import LOADED, PluginRecord
+from leosim.plugins.sources import Sources
 from leosim.registry import REGISTRIES
 
 ENTRY_POINT_GROUP = "leosim.plugins"
@@ -87,7 +88,7 @@ def _tried(name: str, run: Callable[[], Sources]) -> _Plugin:
     finally:
         _register_only(before)
     entries = {key: entry for key, entry in after.items() if entry is not before.get(key)}
-    if name in sys.modules:  # A module runs only once, and may have been imported before.
+    if name in sys.modules and not is_local(name):  # It runs only once, and may have run before.
         earlier = {key: entry for key, entry in before.items() if entry.__module__ == name}
         entries = _OF_MODULES.setdefault(name, earlier | entries)
     return _Plugin(name, entries, sources)

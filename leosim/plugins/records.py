@@ -1,6 +1,7 @@
 """What a manifest says of plugins, and the errors that follow from it."""
 
 import json
+import os
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -48,11 +49,19 @@ def advice(listed: object, folder: Path | None) -> str:
             "If the name comes from a plugin, pass it with --plugin FILE_OR_MODULE, or call "
             "leosim.load_plugin."
         )
-    flags = " ".join(f"--plugin {shlex.quote(name)}" for name in missing)
+    flags = " ".join(f"--plugin {shlex.quote(_from_here(name, folder))}" for name in missing)
     return (
         "This scenario needs code that leosim does not run by itself. If you trust it, pass "
         f"{flags}, or call leosim.load_plugin."
     )
+
+
+def _from_here(name: str, folder: Path | None) -> str:
+    """A scenario's paths start at its own folder, and a flag's at the working one."""
+    if folder is None or not os.path.exists(folder / name):
+        return name
+    path = (folder / name).absolute()
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 def _stored_names(folder: Path) -> list[str]:

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from leosim.errors import LeosimError, Warnings, muted_warnings, named_categories
-from leosim.registry import REGISTRIES
+from leosim.plugins.sending import register_packed
 from leosim.results import versions
 from leosim.results.files import warning_entries
 from leosim.scenario import load_scenario
@@ -28,8 +28,8 @@ class Job(NamedTuple):
     number: int
     seed: int
     bundle: Bundle
-    extensions: list[dict[str, Callable[..., Any]]]
     packages: dict[str, str]  #: The versions that the sweep's other runs use.
+    registered: bytes | None = None  #: The user's own code, if it runs in another process.
     is_kept: bool = False  #: Whether its whole folder is wanted, for the report's picture.
 
 
@@ -55,10 +55,10 @@ def execute(job: Job) -> Outcome:
     """Never raises: a failure is an outcome, so that it stops no other run."""
     if error := version_error(versions.installed(), job.packages):
         return Outcome(job.number, error=error)
-    for registry, entries in zip(REGISTRIES, job.extensions, strict=True):
-        registry.entries.update(entries)
     folder = "\0"
     try:
+        if job.registered:
+            register_packed(job.registered)
         with tempfile.TemporaryDirectory(prefix="leosim-job-") as folder, muted_warnings():
             path = job.bundle.write(Path(folder))
             scenario = load_scenario(path, {"seed": job.seed} | _NO_LOGS)

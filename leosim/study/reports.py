@@ -52,9 +52,10 @@ def write_replay(folder: str | os.PathLike[str]) -> Path:
 
     path = Path(folder).expanduser()
     if read_manifest(path).get("kind") == "sweep":
+        first = f"Give {path / FIRST_RUN} for its first run. " * (path / FIRST_RUN).exists()
         raise LeosimError(
-            f"{path} holds a sweep, which keeps only its first run whole: give {path / FIRST_RUN}. "
-            "For another point, run it with leosim run --set KEY=VALUE, and give that run's folder."
+            f"{path} holds a sweep, which has no replay. {first}For any point, run its scenario "
+            "with leosim run --set KEY=VALUE, and give that run's folder."
         )
     target = path / REPLAY
     check_writable(path)

@@ -16,7 +16,8 @@ import pandas as pd
 
 from leosim._version import __version__
 from leosim.errors import LeosimError, OutOfViewWarning, collect_warnings, muted_warnings, warn
-from leosim.registry import PLANS, REGISTRIES
+from leosim.plugins.sending import packed_entries
+from leosim.registry import PLANS
 from leosim.results.files import new_manifest, warning_entries, write_manifest
 from leosim.results.sweeps import Runs, Sweep, SweepFolder, joined
 from leosim.scenario import ScenarioLike, load_scenario, merged
@@ -66,7 +67,7 @@ def sweep(
         )
 
     files, credits, plans = dict[Path, bytes](), set[str](), set[str]()
-    extensions, todo = [registry.custom() for registry in REGISTRIES], list[Job]()
+    todo: list[Job] = []
     fingerprint = hashlib.sha256(f"{__version__} {replications} {list(values)}".encode())
     for point in itertools.product(*values.values()):
         varied = load_scenario(scenario, merged(overrides, dict(zip(values, point, strict=True))))
@@ -74,9 +75,7 @@ def sweep(
         credits.update(credits_for(varied))
         plans.update(scheme.plan for scheme in varied.schemes.values())
         fingerprint.update(bundle.toml.encode())
-        todo += [
-            Job(len(todo) + r, varied.seed + r, bundle, extensions, {}) for r in range(replications)
-        ]
+        todo += [Job(len(todo) + r, varied.seed + r, bundle, {}) for r in range(replications)]
     for data in files.values():
         fingerprint.update(hashlib.sha256(data).digest())
     columns = {key: _labels(options) for key, options in values.items()}
@@ -104,6 +103,9 @@ def sweep(
     todo[0] = todo[0]._replace(is_kept=folder is not None)
     left = [job._replace(packages=packages) for job in todo if job.number not in runs]
     workers = min(jobs or joblib.cpu_count(), max(len(left), 1))
+    if left and (scheduler or workers > 1):
+        registered = packed_entries()
+        left = [job._replace(registered=registered) for job in left]
     with closing(
         on_dask(left, scheduler) if scheduler and left else on_processes(left, workers)
     ) as outcomes:
