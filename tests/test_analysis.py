@@ -29,7 +29,7 @@ def test_quick_mode_writes_tables_and_figures(script, tmp_path, monkeypatch):
         pytest.importorskip("stable_baselines3")
     monkeypatch.syspath_prepend(ROOT / "analysis")
     monkeypatch.setattr(sys, "argv", [script, "--quick", "--out", str(tmp_path)])
-    runpy.run_path(ROOT / f"analysis/{script}.py", run_name="__main__")
+    runpy.run_path(str(ROOT / f"analysis/{script}.py"), run_name="__main__")
     name, column = SCRIPTS[script]
     assert pd.read_csv(tmp_path / f"{name}.csv")[column].max() > 0
     assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")

@@ -108,8 +108,11 @@ def test_a_vector_environment_gives_each_seeds_own_episode(mode):
     assert_same_tables(results[1], alone.unwrapped.results())
 
 
-def test_results_are_of_the_episode_that_has_just_ended(tmp_path):
+def test_results_are_of_the_episode_that_ended_last(tmp_path):
     env = make(hopping(SHORT)).unwrapped
+    env.reset()
+    with pytest.raises(leosim.LeosimError, match="truncated"):
+        env.results()
     play(env, first_row, seed=9)
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(0)
@@ -118,8 +121,7 @@ def test_results_are_of_the_episode_that_has_just_ended(tmp_path):
     assert stored.settings["seed"] == 9
     assert "An agent took the place of the plan" in stored.settings["description"]
     env.step(0)
-    with pytest.raises(leosim.LeosimError, match="truncated"):
-        env.results()
+    assert env.results().settings["seed"] == 9
 
 
 def test_the_scheme_is_the_first_that_an_agent_can_steer():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_same_tables, run, throughput
+from helpers import assert_same_tables, run, small, throughput
 
 import leosim
 
@@ -105,3 +105,28 @@ def test_options_keep_their_case_and_take_numpys_numbers():
 def test_an_option_that_cannot_be_saved_is_named(value):
     with pytest.raises(leosim.LeosimError, match=r"schemes\.a\.options\.x holds"):
         run(a={"options": {"x": value}})
+
+
+def test_a_plan_may_return_one_dwell_but_not_nothing():
+    leosim.register_plan("bare")(lambda context: leosim.Dwell([context.targets[0]]))
+    leosim.register_plan("listed")(lambda context: [leosim.Dwell([context.targets[0]])])
+    leosim.register_plan("forgetful")(lambda context: None)
+    assert_same_tables(run(hopping={"plan": "bare"}), run(hopping={"plan": "listed"}))
+    with pytest.raises(leosim.LeosimError, match="'forgetful' gave None"):
+        run(hopping={"plan": "forgetful"})
+
+
+def test_exporting_a_plan_that_reads_the_queues_draws_a_warning(tmp_path, recwarn):
+    leosim.register_plan("fixed")(lambda c: [leosim.Dwell([one]) for one in c.targets])
+    leosim.register_plan("live")(lambda c: leosim.Dwell([c.targets[c.oldest_s.argmax()]]))
+    leosim.export_plan(small(hopping={"plan": "fixed"}), tmp_path / "fixed.txt")
+    assert not recwarn
+    with pytest.warns(leosim.LeosimWarning, match=r"reads context\.oldest_s"):
+        leosim.export_plan(small(hopping={"plan": "live"}), tmp_path / "live.txt")
+
+
+def test_a_dwell_has_the_width_that_the_array_can_make():
+    leosim.register_plan("widest")(lambda _: leosim.Dwell([leosim.Aim(0, 0, (50, 2))]))
+    (dwell,) = run({"output.schedule": True}, hopping={"plan": "widest"}).dwells.itertuples()
+    assert 4 < dwell.width_u < 8 / 1.5
+    assert dwell.width_v == 2

@@ -176,3 +176,12 @@ def test_a_fixed_plan_cannot_have_free_targets(write, plan):
 def test_a_width_without_free_targets_is_pointed_out():
     with pytest.warns(leosim.LeosimWarning, match="max_width is set but has no effect"):
         run(hopping=STRONG | {"max_width": 2})
+
+
+def test_users_whom_no_beam_keeps_up_with_do_not_take_every_dwell():
+    blocked = {"channel.environment": "suburban_rural", "users.count": 64, "seed": 202}
+    changes = blocked | {"traffic.rate_mbps": 2, "time.slots": 1000}
+    results = run(changes, hopping_free=FREE, hopping=STRONG)
+    assert results.users.undelivered_share.max() > 0.5
+    typical_ms = results.users.groupby("scheme").latency_p99_ms.median()
+    assert typical_ms["hopping_free"] < typical_ms["hopping"]

@@ -194,3 +194,47 @@ def test_everything_at_once_still_delivers_under_a_shell(beam):
     pd.testing.assert_series_equal(
         users.packets_delivered + users.packets_pending, users.packets_arrived, check_names=False
     )
+
+
+IN_BEAM = {"link.grants": "requested", "link.requests": "in_beam"}
+
+
+def test_at_light_load_max_weight_finds_its_users_sooner_than_a_round_robin():
+    strong = POINTED | {"plan": "max_weight", "allocator": "max_weight"}
+    light = {"users.count": 64, "traffic.rate_mbps": 0.1, "time.slots": 1000}
+    free = strong | {"targets": "free", "max_width": 1}
+    summary = run(IN_BEAM, light, turns=POINTED, strong=strong, free=free).summary
+    in_turn_ms, *others_ms = summary.latency_p99_ms
+    assert max(others_ms) < in_turn_ms
+
+
+def test_users_whom_no_beam_hears_are_pointed_out():
+    results = run(IN_BEAM, {"link.request_within_db": 0, "time.slots": 200})
+    unheard = (results.users.throughput_mbps == 0).sum()
+    assert unheard >= 6
+    assert f"{unheard} users with packets sent nothing" in " ".join(results.warnings)
+
+
+def test_failures_in_others_dwells_do_not_wind_a_users_offset_up():
+    link = {"access": "contiguous", "rate_model": "dvb_rcs2"}
+    changes = {
+        "seed": 2,
+        "time": {"slots": 1500, "warmup_slots": 400},
+        "band": {"subcarriers": 128, "bandwidth_mhz": 250},
+        "users": {"count": 32, "power_dbm": 30},
+        "orbit.kind": "static",
+        "traffic.rate_mbps": 2,
+        "knowledge.position_error_km": 20,
+    }
+    fixed, adapted = (
+        run(changes, {"link": link | loop}, hopping=POINTED).summary.iloc[0]
+        for loop in ({}, {"target_block_errors": 0.1})
+    )
+    assert adapted.block_error_ratio == pytest.approx(0.1, abs=0.02)
+    assert adapted.latency_p99_ms < 1.2 * fixed.latency_p99_ms
+
+
+def test_a_grid_that_knows_the_fades_allows_for_them_between_its_beams():
+    link = {"link.rate_model": "nr", "link.margin_db": 0.01, "band.bandwidth_mhz": 200}
+    changes = FULL | link | {"users.count": 16, "knowledge.fading": True}
+    assert run(changes, a={"beam": "grid"}).summary.block_error_ratio.item() < 0.002

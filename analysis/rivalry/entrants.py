@@ -15,6 +15,8 @@ SLOTS_MS = 1.0, 0.5, 0.25
 SHORTEST_SLOT_MS = 0.125
 MARGINS_DB = 1, 2, 3, 4.5, 6
 BLOCK_ERROR_TARGETS = 0.1, 0.01
+#: Keeps users in the side lobes silent.
+ADMISSION: Settings = {"admit_within_db": 10}
 #: Under a shell, a fixed rainbow starts with the first.
 SPANS_KM = 900, 650, 1300
 #: A slot is not tried if more of them than this fit in the latency target.
@@ -43,12 +45,13 @@ def _under_shell(case: Case) -> dict[str, Entrant]:
     """A shorter list. Free hopping stands for all rivals: it can point at a user, or widen."""
     links = _each("link.margin_db", (1, 4.5)) + _each("link.target_block_errors", (0.1,))
     links += _each("mitigation", ("measured",))
+    admitting = [*links, ADMISSION]
     fixed = RAINBOW | {"span_km": SPANS_KM[0]}
     hopping = HOPPING | {"targets": "free", "time.slot_ms": case.hopping_slot_ms}
     return {
-        "rainbow": Entrant(fixed, _each("span_km", SPANS_KM) + links),
-        "rainbow_fitted": Entrant(RAINBOW | {"mapping": "served"}, links),
-        "hopping_free": Entrant(hopping, [*links, {"max_width": 1}, *_slots(case, 0.5, 0.25)]),
+        "rainbow": Entrant(fixed, _each("span_km", SPANS_KM) + admitting),
+        "rainbow_fitted": Entrant(RAINBOW | {"mapping": "served"}, admitting),
+        "hopping_free": Entrant(hopping, [*admitting, {"max_width": 1}, *_slots(case, 0.5, 0.25)]),
         "digital": Entrant(RAINBOW | {"beam": "digital"}, links),
     }
 
@@ -65,13 +68,14 @@ def entrants(case: Case) -> dict[str, Entrant]:
         links = _each("link.margin_db", margins_db)
         loops = _each("link.target_block_errors", BLOCK_ERROR_TARGETS)
     shared = links + _slots(case, *SLOTS_MS) + loops
+    admitting = [*shared, ADMISSION]
 
     mappings = [{"beam": "rainbow", "mapping": name} for name in ("served", "density")]
     hopping = HOPPING | {"time.slot_ms": case.hopping_slot_ms}
-    hops = [*shared, *_slots(case, SHORTEST_SLOT_MS), {"max_revisit_ms": case.latency_ms / 2}]
+    hops = [*admitting, *_slots(case, SHORTEST_SLOT_MS), {"max_revisit_ms": case.latency_ms / 2}]
     found = {
-        "rainbow": Entrant(RAINBOW, _each("lines", case.lines) + shared),
-        "rainbow_fitted": Entrant(RAINBOW | {"beam": "adaptive"}, mappings + shared),
+        "rainbow": Entrant(RAINBOW, _each("lines", case.lines) + admitting),
+        "rainbow_fitted": Entrant(RAINBOW | {"beam": "adaptive"}, mappings + admitting),
         "hopping_strong": Entrant(hopping, hops),
         "hopping_free": Entrant(hopping | {"targets": "free"}, [*hops, {"max_width": 1}]),
         "wide": Entrant(RAINBOW | {"beam": "wide"}, shared),

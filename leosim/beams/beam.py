@@ -51,11 +51,11 @@ class Beam(ABC):
     def granted(self, users: np.ndarray, owner: np.ndarray) -> None:  # noqa: B027
         """The slot's subcarriers (R, M) have gone to these of `users`. Most beams do not care."""
 
-    def covered(self, sight: Sight, within_db: float) -> np.ndarray:
-        """Whose best gain, on any chain and subcarrier, is within this much of the best user's."""
+    def covered(self, sight: Sight) -> np.ndarray:
+        """Whose best gain, on any chain and subcarrier, is near enough to the best user's."""
         snr = self.actual.of_everyone(sight).heard[..., : len(sight.users)].max(axis=0)
         gain = (snr / self.payload.tone_scale[:, None]).max(axis=0) / sight.snr_per_gain
-        return (gain > 0) & (gain >= gain.max(initial=0) * 10 ** (-within_db / 10))
+        return (gain > 0) & (gain >= gain.max(initial=0) * self.receiver.request_share)
 
     def retire(self) -> None:
         """Its satellite has no users left. The channels are large, so they are let go at once."""

@@ -42,7 +42,7 @@ class Digital(Beam):
         self.actual.forget()
         self.overheard.forget()
 
-    def covered(self, sight: Sight, within_db: float) -> np.ndarray:
+    def covered(self, sight: Sight) -> np.ndarray:
         return np.ones(len(sight.users), bool)
 
     def patterns(self) -> list[AnyPattern]:

@@ -32,7 +32,7 @@ class Axis(NamedTuple):
 
 
 class Crowd(NamedTuple):
-    """K users with something to send, the heaviest first."""
+    """K users, the heaviest first. Those with nothing to send may be left out."""
 
     u: np.ndarray  #: Grid points.
     v: np.ndarray
@@ -41,6 +41,7 @@ class Crowd(NamedTuple):
     band_share: np.ndarray  #: The most of the band that each can send on.
     weight: np.ndarray
     backlog_bits: np.ndarray
+    is_guess: np.ndarray  #: It has asked for nothing, and counts only in a beam that would hear it.
     had_bits: np.ndarray  #: From the beams chosen so far. A user's power serves only its best beam.
     bits: np.ndarray  #: From the beam that was scored last.
 
@@ -52,6 +53,14 @@ class Search(NamedTuple):
     top_rate: float  #: The modem's highest, in bit/s/Hz.
     separation: float  #: Between beams, in their mean 3 dB widths.
     is_limited: bool  #: Whether any user cannot send on the whole band.
+    request_share: float  #: Of the best user's gain, from which a request is heard; or 0.
+
+
+@helper
+def _gain(along: np.ndarray, across: np.ndarray, crowd: Crowd, k: int, spot: Spot) -> float:
+    offset_u = unsigned((crowd.u[k] - spot[0]) & (len(along) - 1))
+    offset_v = unsigned((crowd.v[k] - spot[1]) & (len(across) - 1))
+    return along[offset_u] * across[offset_v]
 
 
 @helper
@@ -67,11 +76,15 @@ def _weighted_bits(search: Search, crowd: Crowd, spot: Spot) -> float:
     whose share is more than their backlog leave the rest of it to the others.
     """
     along, across = search.along.gains[spot[2]], search.across.gains[spot[3]]
-    wrap_u, wrap_v, snr, all_snr = len(along) - 1, len(across) - 1, crowd.bits, 1e-12
+    snr, all_snr, heard_from = crowd.bits, 1e-12, 0.0
+    if search.request_share:
+        for k in range(len(snr)):
+            heard_from = max(heard_from, _gain(along, across, crowd, k, spot))
+        heard_from *= search.request_share
     for k in range(len(snr)):
-        gain = along[unsigned((crowd.u[k] - spot[0]) & wrap_u)]
-        gain *= across[unsigned((crowd.v[k] - spot[1]) & wrap_v)]
-        snr[k] = gain * crowd.snr_per_gain[k] * (gain >= crowd.least_gain[k])
+        gain = _gain(along, across, crowd, k, spot)
+        least_gain = max(crowd.least_gain[k], heard_from * crowd.is_guess[k])
+        snr[k] = gain * crowd.snr_per_gain[k] * (gain >= least_gain)
         all_snr += snr[k]
     if search.is_limited:
         bits_per_snr = 1.0  # From here on, `snr` holds bits.

@@ -60,7 +60,7 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
             else spaces.Discrete(choices)
         )
         self._episode: Episode | None = None
-        self._ended: Episode | None = None  # Kept until the next episode's first step.
+        self._ended: Episode | None = None  # The last one that ran to its end.
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -86,7 +86,8 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
         episode.choose(dwell)
         self._episode = episode
         reward = self._reward_of(episode) if episode.engine.slot > before else 0.0
-        self._ended = episode if episode.is_over else None
+        if episode.is_over:
+            self._ended = episode
         return episode.observer.observe(), reward, False, episode.is_over, self._info(episode)
 
     def action_masks(self) -> np.ndarray:
@@ -94,9 +95,9 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
         return self._begun().observer.flat_masks()
 
     def results(self) -> Results:
-        """The tables of the episode that has just ended. They outlast a reset, but not a step."""
+        """The tables of the last episode that ended."""
         if self._ended is None:
-            raise LeosimError("No episode has just ended. Step until `truncated` is true.")
+            raise LeosimError("No episode has ended yet. Step until `truncated` is true.")
         return self._ended.results()
 
     def close(self) -> None:
@@ -112,6 +113,8 @@ class HoppingEnv(gymnasium.Env[np.ndarray, Any]):
         if self._reward is None:
             return episode.accounts.delivered_bits_until(slot) / self._dwell_hz_s
         reward = self._reward(episode.accounts.outcome_until(slot))
+        if isinstance(reward, np.ndarray) and reward.ndim == 0:
+            reward = reward.item()
         if not (isinstance(reward, (float, Real)) and math.isfinite(reward)):
             raise LeosimError(
                 f"The reward before slot {slot} is {reward!r}. It must be one finite number."

@@ -27,10 +27,10 @@ class Outcome(NamedTuple):
     offered_bits: float
     carried_bits: float  #: All that got through, be it part of a packet.
     delivered_bits: float  #: In whole packets that met their deadline, or from a full buffer.
-    backlog_bits: float  #: Held at a slot's end, as a mean over the slots.
+    backlog_bits: float  #: In packets held at a slot's end, as a mean over the slots.
     packets_delivered: int
     latency_s: float  #: The sum over those packets.
-    user_backlog_bits: np.ndarray  #: What each user holds now.
+    user_backlog_bits: np.ndarray  #: What each user holds now. A full buffer has no packets.
     #: These two leave out the warm-up's packets, as the `users` table does.
     user_delivered_bits: np.ndarray
     user_packets_dropped: np.ndarray
@@ -71,7 +71,7 @@ class Accounts:
             backlog_bits / len(slots),
             packets,
             latency_s,
-            self._held_bits.copy(),
+            self._held_bits.astype(float),
             bits - bits_before,
             dropped - dropped_before,
         )

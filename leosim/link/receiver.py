@@ -23,6 +23,8 @@ class Receiver:
     max_tones: np.ndarray | None = None
     #: The band is cut into so many blocks, of which a satellite may use only one.
     blocks: int = 1
+    #: A request is heard from this share of the best user's gain; 0 if it always is.
+    request_share: float = 0.0
     mitigation: str = "none"  #: The scheme's, if there are neighbours to interfere.
 
     def max_tones_of(self, users: np.ndarray) -> np.ndarray | None:

@@ -121,7 +121,7 @@ class Scenario(Section):
             yield "guard_us takes up the whole dwell. Shorten it, or raise dwell_slots."
         if scheme.plan == "cell_round_robin" and scheme.targets == "users":
             yield 'targets = "users" contradicts cell_round_robin. Use plan = "round_robin".'
-        if scheme.targets == "free" and scheme.plan in _FIXED_PLANS:
+        if scheme.beam == "hopping" and scheme.targets == "free" and scheme.plan in _FIXED_PLANS:
             yield (
                 f'targets = "free" leaves the direction to the plan, but plan = "{scheme.plan}" '
                 'lights only users or cells. Use plan = "max_weight" with no plan_file, or other '
@@ -153,12 +153,15 @@ class Scenario(Section):
             yield 'mitigation = "reuse" would split a band that the grid splits itself. Set colors.'
         if scheme.mitigation == "coordinated":
             yield 'mitigation = "coordinated" is not modelled for a grid\'s beams. Use "measured".'
-        if scheme.reflector_m is not None and scheme.reflector_gain_dbi is not None:
-            wavelengths = scheme.reflector_m * self.band.center_ghz * 1e9 / LIGHT_M_S
-            if scheme.reflector_gain_dbi > (most_dbi := 20 * math.log10(math.pi * wavelengths)):
+        if scheme.reflector_gain_dbi is not None:
+            wavelength_m = LIGHT_M_S / (self.band.center_ghz * 1e9)
+            like_array_m = wavelength_m * math.sqrt(self.array.nx * self.array.ny / math.pi)
+            diameter_m = scheme.reflector_m or like_array_m
+            most_dbi = 20 * math.log10(math.pi * diameter_m / wavelength_m)
+            if scheme.reflector_gain_dbi > most_dbi:
                 yield (
                     f"reflector_gain_dbi = {scheme.reflector_gain_dbi:g} is more than the "
-                    f"{most_dbi:.1f} dBi of a perfect reflector of {scheme.reflector_m:g} m at "
+                    f"{most_dbi:.1f} dBi of a perfect reflector of {diameter_m:.3g} m at "
                     f"{self.band.center_ghz:g} GHz. Lower it, or raise reflector_m."
                 )
 
@@ -230,4 +233,5 @@ def _with_beam(name: str, scheme: Any) -> Any:
 
 def _with_plan(scheme: Any) -> Any:
     is_free = isinstance(scheme, dict) and str(scheme.get("targets")).strip().lower() == "free"
-    return {"plan": "max_weight"} | scheme if is_free else scheme
+    hops = is_free and str(scheme.get("beam")).strip().lower() == "hopping"
+    return {"plan": "max_weight"} | scheme if hops else scheme

@@ -190,7 +190,7 @@ class Link(Section):
     rate_model: Literal["shannon", "dvb_rcs2", "dvb_s2x", "nr"] = key("shannon", "Shannon's rate, or a modem's table of modes.")
     margin_db: float = key(3.0, "A mode is chosen when the mean SNR is this far above its threshold.", "rate_model = dvb_rcs2 | dvb_s2x | nr", ge=0, le=40)
     target_block_errors: float | None = key(None, "Adapt each user's margin, from margin_db, until this share of its blocks fails.", "rate_model = dvb_rcs2 | dvb_s2x | nr", 0.01, gt=0, lt=1)
-    adaptation_step_db: float = key(1.0, "With target_block_errors, a slot in which all its blocks fail raises a user's margin by about this.", "rate_model = dvb_rcs2 | dvb_s2x | nr", gt=0, le=10)
+    adaptation_step_db: float = key(1.0, "A slot in which all its blocks fail raises a user's margin by about this.", "rate_model != shannon and target_block_errors != unset", gt=0, le=10)
     nr_gap_db: float = key(2.0, "NR thresholds are assumed to lie this far above Shannon's.", "rate_model = nr", ge=0, le=20)
     access: Literal["scattered", "contiguous"] = key("scattered", "With contiguous, a user sends one carrier: a run of adjacent subcarriers on one chain, at equal power and in one mode.")
     grants: Literal["instant", "requested"] = key("instant", "With requested, a packet waits a round trip for its grant.")
@@ -204,7 +204,7 @@ class Link(Section):
 class Knowledge(Section):
     position_error_km: float = key(0.0, "The standard deviation, east and north, of the error in each user's known position.", ge=0, le=1000)
     attitude_error_deg: float = key(0.0, "The standard deviation, about each axis, of each satellite's fixed, unknown attitude error.", ge=0, le=30)
-    age_ms: float = key(0.0, "The scheduler knows the channel as it was this long ago.", ge=0, le=60_000)
+    age_ms: float = key(0.0, "The scheduler knows the channel as it was this long ago.", "orbit.kind != static, or fading = true", ge=0, le=60_000)
     fading: bool = key(False, "What it knows includes the fading, and not only the mean.")
 
 
@@ -243,7 +243,7 @@ class Scheme(Section):
     dwell_slots: int = key(1, "The length of a dwell, and the unit of a plan file's durations.", _HOPPING, ge=1, le=10**9)
     guard_us: float = key(0.0, "Nothing is received for this long after the beam moves.", _HOPPING, ge=0)
     max_revisit_ms: float | None = key(None, "No target waits longer than this for the beam.", "plan = demand | max_weight", 100.0, gt=0, le=1e6)
-    cell_radius_km: float | None = key(None, "From a cell's centre to a corner. Unset, it is the 3 dB footprint's radius at nadir.", _HOPPING, 55.0, ge=0.1, le=5000)
+    cell_radius_km: float | None = key(None, "From a cell's centre to a corner. Unset, it is the 3 dB footprint's radius at nadir.", f"{_HOPPING} and targets != free", 55.0, ge=0.1, le=5000)
     separation_beams: float = key(1.5, "Beams that are lit together stay this many 3 dB beamwidths apart.", _HOPPING, ge=0)
     colors: Annotated[int, AfterValidator(_tiling)] = key(3, "The parts that the band is split into: 1, 3 or 4. Each beam uses one.", _GRID)
     reflector_m: float | None = key(None, "The reflector's diameter. Unset, it has the array's area.", _GRID, 0.33, ge=1e-3, le=1000)

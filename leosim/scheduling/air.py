@@ -27,8 +27,7 @@ class Air:
         self._chains, self._tones = receiver.chains, receiver.payload.tones
         self._order_key = hash_key(scenario.seed, Stream.ORDER)
         self._order = np.zeros(self._tones, np.int64)
-        self._fades, self._outer_loop = belief.fades, belief.outer_loop
-        self._request_within_db = scenario.link.request_within_db
+        self._belief, self._fades, self._outer_loop = belief, belief.fades, belief.outer_loop
         self._warmup_slots = scenario.time.warmup_slots
         self.antenna = antenna_for(
             receiver.modes,
@@ -103,7 +102,7 @@ class Air:
         for scheduler in self._schedulers:
             sight = scheduler.satellite.actual
             if len(sight.users):
-                covered.append(sight.users[scheduler.beam.covered(sight, self._request_within_db)])
+                covered.append(sight.users[scheduler.beam.covered(sight)])
         return np.concatenate(covered)
 
     def _order_for(self, satellite: Satellite, slot: int) -> np.ndarray:

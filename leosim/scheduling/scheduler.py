@@ -54,7 +54,7 @@ class Scheduler:
             return context.shortlisted
         sight = satellite.sight
         mean = self.beam.channels.of_everyone(sight)
-        believed = self._belief.of(mean, sight, satellite.number, slot)
+        believed = self._belief.of(mean, self.beam, slot)
         context.begin(slot, order, symbols, outlook.believed(believed) if outlook else believed)
         grant = self._allocator(context)
         if not self._is_built_in:

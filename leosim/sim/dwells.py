@@ -13,6 +13,7 @@ from leosim.beams.beam import Beam
 from leosim.beams.hopping.aims import Aim
 from leosim.beams.hopping.beam import Hopping
 from leosim.beams.hopping.targets import Targets, uses_cells
+from leosim.core.widening import widest
 from leosim.results.ground import ground_normals
 from leosim.results.layouts import Columns
 from leosim.scenario.sections import Scheme
@@ -53,6 +54,7 @@ class Locator:
     def __init__(self, world: World, scheme: Scheme) -> None:
         self._targets, self._has_cells = Targets(world, scheme), uses_cells(scheme)
         self._earth, self._measured = world.flight.sky.earth, world.users.measured
+        self._widest = [[widest(size)] for size in world.payload.shape]
 
     def aims(self, lit: Sequence[Light]) -> np.ndarray:
         """Their u, v and two widths, (4, N). A target below the horizon has NaN: it is not lit."""
@@ -67,6 +69,7 @@ class Locator:
             targets = np.array([lit[row].target for row in rows])
             seen = self._targets.seen_from(stacked([lit[row].state for row in rows]), targets)
             found[:2, rows] = np.where(seen.sin_elevation > 0, [seen.u, seen.v], np.nan)
+        found[2:] = np.minimum(found[2:], self._widest)
         return found
 
     def columns(self, lit: Sequence[Light], slots: Sequence[int]) -> Columns:

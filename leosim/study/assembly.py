@@ -16,7 +16,7 @@ from leosim.scenario.bundle import Bundle
 from leosim.sim.film import develop
 from leosim.sim.recorder import SchemeTables, track_table
 from leosim.sim.recording import Finished
-from leosim.study.cautions import warn_of_schemes, warn_of_view
+from leosim.study.cautions import warn_of_schemes, warn_of_the_unheard, warn_of_view
 from leosim.study.results import Results
 from leosim.world.world import World
 
@@ -43,6 +43,8 @@ def assemble(
         add_left_out_shares(tables)
         warn_of_view(world.scenario, tables["users"])
         warn_of_schemes(tables["summary"], tables["classes"])
+        if world.is_polled:
+            warn_of_the_unheard(tables["summary"], tables["users"])
     manifest = new_manifest("run") | {
         "inputs": bundle.hashes(),
         "slots": flight.slots,

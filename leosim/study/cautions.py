@@ -45,6 +45,18 @@ def _warn_of_loss(row: dict[str, Any], packets: str) -> None:
     )
 
 
+def warn_of_the_unheard(summary: pd.DataFrame, users: pd.DataFrame) -> None:
+    """Where requests need a beam: the likely cause of an overload."""
+    is_silent = (users.packets_arrived > 0) & (users.throughput_mbps == 0)
+    silent = users.scheme[is_silent].value_counts()
+    for scheme in summary.scheme[summary.overloaded & summary.scheme.isin(silent.index)]:
+        warn(
+            f"Under scheme '{scheme}', {silent[scheme]:,} users with packets sent nothing. Perhaps "
+            "no beam hears their requests: raise link.request_within_db, or cover them better.",
+            OverloadWarning,
+        )
+
+
 def warn_of_view(scenario: Scenario, users: pd.DataFrame) -> None:
     """Users and recorded packets that the run never saw. Drawn traffic is endless anyway."""
     users = users.drop_duplicates("user")  # The first scheme's rows.

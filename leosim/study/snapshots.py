@@ -10,8 +10,7 @@ import pandas as pd
 
 from leosim.beams.beam import Beam
 from leosim.beams.grid.spot import Spot
-from leosim.beams.hopping.beam import one_period
-from leosim.beams.hopping.context import PlanContext
+from leosim.beams.hopping.period import one_period
 from leosim.beams.hopping.targets import Targets
 from leosim.core.gain import array_gain
 from leosim.errors import LeosimError, suggest
@@ -181,5 +180,5 @@ def export_plan(
     """Write one period of a hopping plan, as it is half-way through the run, in SNS3's layout."""
     check_new(Path(path))
     world, beam = mid_run(scenario, scheme, ("hopping",))
-    context = PlanContext(beam.satellite, Targets(world, beam.scheme), world.scenario.seed)
-    return write_new(Path(path), format_plan(one_period(context)))
+    lines = one_period(beam.satellite, Targets(world, beam.scheme), world.scenario.seed)
+    return write_new(Path(path), format_plan(lines))

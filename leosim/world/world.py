@@ -36,6 +36,11 @@ class World:
     demand: Demand
     knowledge: Knowledge
 
+    @property
+    def is_polled(self) -> bool:
+        """Whether a request is heard only while a beam covers its user."""
+        return (self.scenario.link.grants, self.scenario.link.requests) == ("requested", "in_beam")
+
     def span_uv(self, scheme: Scheme) -> float:
         """The radius ρ, in the UV plane, of the ground that a fixed rainbow covers."""
         altitude_m, radius_m = self.flight.altitude_m, self.flight.sky.coverage_m
@@ -57,6 +62,7 @@ class World:
             is_contiguous=is_contiguous,
             max_tones=max_tones_of(scenario, self.users),
             blocks=scheme.reuse_colors if mitigation == "reuse" and is_contiguous else 1,
+            request_share=10 ** (-scenario.link.request_within_db / 10) if self.is_polled else 0.0,
             mitigation=mitigation,
         )
 
@@ -67,7 +73,6 @@ class World:
         return Sight(users, seen.u, seen.v, seen.range_m, snr_per_gain, self.users.power_w[users])
 
     def queue_rules(self, scheme: Scheme) -> Rules:
-        link = self.scenario.link
         return Rules(
             slots=self.flight.slots,
             slot_s=self.flight.slot_s,
@@ -75,7 +80,7 @@ class World:
             rate_memory_s=scheme.fairness_window_ms / 1e3,
             measured=self.users.measured,
             roaming=self.flight.sky.is_constellation,
-            is_polled=(link.grants, link.requests) == ("requested", "in_beam"),
+            is_polled=self.is_polled,
         )
 
 

@@ -39,7 +39,7 @@ class Spot(Beam):
         admitted[:] = 0.0  # With one chain, it is also what is heard.
         admitted[block, : len(gain)] = np.outer(users.by_tone[block], by_user)
 
-    def covered(self, sight: Sight, within_db: float) -> np.ndarray:
+    def covered(self, sight: Sight) -> np.ndarray:
         return np.ones(len(sight.users), bool)
 
     def coupling(self) -> np.ndarray:

@@ -7,12 +7,11 @@ import numpy as np
 from leosim.beams.beam import Beam
 from leosim.beams.hopping import plans  # noqa: F401  (registers the built-in plans)
 from leosim.beams.hopping.aims import Aim, checked_aim, design_of, flawless_pattern
-from leosim.beams.hopping.context import Dwell, PlanContext
+from leosim.beams.hopping.context import Dwell, PlanContext, dwells_of
 from leosim.beams.hopping.free import FreePlan
-from leosim.beams.hopping.targets import Targets, plan_file_offset, target_kind
+from leosim.beams.hopping.targets import Targets
 from leosim.core.gain import Listening, Pattern
 from leosim.errors import LeosimError
-from leosim.readers.plans import PlanLine, read_plan
 from leosim.registry import PLANS
 from leosim.world.channel import AnyPattern
 from leosim.world.satellite import Satellite
@@ -50,7 +49,7 @@ class Hopping(Beam):
             return 1
         dwell = next(self._dwells, None)
         if dwell is None:
-            self._dwells = iter(self._plan(context))
+            self._dwells = dwells_of(self._plan(context))
             dwell = next(self._dwells, None)
         targets = self._checked(dwell)
         if set(targets) == set(context.lit):
@@ -150,27 +149,3 @@ class Hopping(Beam):
 
 def _is_list(targets: object) -> bool:
     return hasattr(targets, "__len__") and not isinstance(targets, Aim)
-
-
-def one_period(context: PlanContext) -> list[PlanLine]:
-    """One period of the scheme's plan for the present view, as the lines of a plan file."""
-    scheme = context.scheme
-    context.sync(0)
-    if scheme.plan == "file":
-        assert scheme.plan_file is not None
-        return read_plan(scheme.plan_file, context.chains, target_kind(scheme))
-    first, lines = plan_file_offset(scheme), list[PlanLine]()
-    for count, dwell in enumerate(PLANS.entries[scheme.plan](context)):
-        if scheme.plan == "max_weight" or count > 100 * len(context.targets) + 10_000:
-            raise LeosimError(
-                f"The plan '{scheme.plan}' has no period, so it cannot be exported. Choose a "
-                "periodic one, such as demand; or run with output.schedule = true, and read what "
-                "it lit in the dwells table."
-            )
-        if any(isinstance(target, Aim) for target in dwell.targets):
-            raise LeosimError(
-                f"The plan '{scheme.plan}' gives an Aim, so it cannot be exported: a plan file "
-                "holds only cells or users."
-            )
-        lines.append(PlanLine(dwell.length, tuple(int(target) + first for target in dwell.targets)))
-    return lines

@@ -1,7 +1,7 @@
 """What a time plan may know, and what it gives."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,12 @@ class Dwell(NamedTuple):
 
     targets: Sequence[int | Aim]
     length: int = 1  #: In units of the scheme's `dwell_slots`.
+
+
+def dwells_of(given: Any) -> Iterator[Dwell]:
+    """What a plan returned. Anything but several dwells counts as one, and is checked as such."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, Dwell)
+    return iter(given if is_several else [given])
 
 
 class PlanContext:
@@ -46,6 +52,8 @@ class PlanContext:
         self._rows: dict[int | Aim, int] = {}
         self._lit_at = np.empty(0, np.int64)  # The slot in which each target's last dwell began.
         self._scores: BeamScores | None = None
+        self._least_gain = np.empty(0)  # Each user's, to be served.
+        self._gain_to_be_heard = receiver.request_share * receiver.payload.elements**2
         self._synced = -1
 
     def sync(self, slot: int) -> None:
@@ -122,11 +130,18 @@ class PlanContext:
         """Estimate Σ backlog × bits served in one dwell, over all users, for `targets[rows]`."""
         satellite = self._satellite
         if self._scores is None:
-            least_gain, beams = self.gain_to_be_served(), (self.u, self.v)
-            band_share = self._receiver.band_share_of(satellite.sight.users)
+            self._least_gain = self.gain_to_be_served()
             self._scores = BeamScores(
-                self._payload, satellite.sight, least_gain, beams, self.dwell_s, band_share
+                self._payload,
+                satellite.sight,
+                np.maximum(self._least_gain, self._gain_to_be_heard),
+                (self.u, self.v),
+                self.dwell_s,
+                self._receiver.band_share_of(satellite.sight.users),
             )
+        if self._gain_to_be_heard:  # A backlog that is only a guess is served by asking.
+            is_guess = satellite.requested_bits == 0
+            self._scores.require(np.maximum(self._least_gain, is_guess * self._gain_to_be_heard))
         return self._scores(rows, satellite.pressure(), satellite.backlog_bits)
 
     def apart_from(self, row: int) -> np.ndarray:

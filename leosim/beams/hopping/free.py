@@ -28,6 +28,8 @@ from leosim.world.satellite import Satellite
 
 #: A backlog weighs more by this power of its age: the oldest packets set the tail of the latency.
 _AGE_POWER = 3
+#: An age counts up to this many medians, or users whom no beam keeps up with would take them all.
+_OLDEST = 2.0
 _WIDTH_RATIO = 1.5  # From one width that is tried to the next.
 _POINTS_PER_ELEMENT = 128  # Of the grid of directions, at least.
 
@@ -71,6 +73,7 @@ class FreePlan:
             top_rate=top_rate,
             separation=scheme.separation_beams,
             is_limited=receiver.max_tones is not None,
+            request_share=receiver.request_share,
         )
         open_s = dwell_s - scheme.guard_us / 1e6
         self._moving = self._staying._replace(symbols=payload.bandwidth_hz * open_s)
@@ -88,15 +91,19 @@ class FreePlan:
         self._note_the_missed(context)
         self._follow(context)
         weight = self._weights(context)
-        rows = np.argsort(-weight, kind="stable")[: np.count_nonzero(weight)]
+        heaviest_first = np.argsort(-weight, kind="stable")
+        rows = backlogged = heaviest_first[: np.count_nonzero(weight)]
         if len(rows) == 0:
             self._picks = []
             yield from max_weight(context)  # It tries those at the very edge of reach, if any.
             return
+        if self._moving.request_share:  # Who is heard depends on the best gain of any user.
+            rows = heaviest_first
         links = (values[rows] for values in self._links)
         backlog_bits = self._satellite.backlog_bits[rows]
-        crowd = Crowd._make((*links, weight[rows], backlog_bits, *np.zeros((2, len(rows)))))
-        slack = slack_of_backlogged(context, rows)
+        is_guess, scratch = self._satellite.requested_bits[rows] == 0, np.zeros((2, len(rows)))
+        crowd = Crowd._make((*links, weight[rows], backlog_bits, is_guess, *scratch))
+        slack = slack_of_backlogged(context, backlogged)
         slack = None if slack is None else slack[rows]
         must_move = self._missed or (slack is not None and most_urgent(slack) is not None)
         picks = self._search(crowd, self._satellite.sight.users[rows], slack)
@@ -140,6 +147,8 @@ class FreePlan:
                 unheard_s = unheard_bits / (context.demand_bps[queued] + 1e-9)
                 age_s = np.maximum(age_s, unheard_s + terminals["request_s"][users])
             age_s += terminals["one_way_s"][users] + satellite.receiver.slot_s  # If it goes now.
+            middle = (len(age_s) - 1) // 2
+            age_s = np.minimum(age_s, _OLDEST * np.partition(age_s, middle)[middle])
             weight[queued] *= (age_s * (len(age_s) / age_s.sum())) ** _AGE_POWER
         return weight
 

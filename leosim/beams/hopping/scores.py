@@ -47,6 +47,10 @@ class BeamScores:
             rates=np.empty(0 if band_share is None else width),
         )
 
+    def require(self, least_gain: np.ndarray) -> None:
+        """Change the users' least gains, which were not all zero to begin with."""
+        self._scoring.users[scores.LEAST_GAIN, : len(least_gain)] = least_gain
+
     def __call__(self, rows: np.ndarray, weight: np.ndarray, backlog: np.ndarray) -> np.ndarray:
         """Σ weight × bit/s/Hz served in one dwell, for these rows of the beams."""
         rows = self._rows[rows].ravel()  # Any index that NumPy takes, checked.
