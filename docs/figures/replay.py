@@ -22,13 +22,13 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
     page.get_by_role("button", name="Slot by slot").click()
     page.fill("#time", str(SLOT_OF_GLIMPSE))
 
-    last_map = page.locator(".map").last
-    half_px = last_map.bounding_box()["width"] / 2
+    first_map = page.locator(".map").first
+    half_px = first_map.bounding_box()["width"] / 2
     px_per_km = half_px / page.evaluate("player.data.ground.reach_km")
     place = {"x": half_px + px_per_km * user.east_km, "y": half_px - px_per_km * user.north_km}
-    last_map.hover(position=place)
+    first_map.hover(position=place)
 
-    top = page.locator("#controls").bounding_box()["y"] - 8
+    top = page.locator("#controls").bounding_box()["y"]
     legend = page.locator("#legend").bounding_box()
     shown = {"x": 0, "y": top, "width": 1000, "height": legend["y"] + legend["height"] + 4 - top}
     page.screenshot(path=Path(__file__).with_suffix(".png"), clip=shown)
