@@ -63,7 +63,7 @@ def test_an_illegal_dwell_is_refused(dwells):
 
 def test_illegal_arrivals_are_refused():
     leosim.register_traffic("bad")(lambda context: lambda start_s, stop_s: ([start_s], [8], [1]))
-    with pytest.raises(leosim.LeosimError, match="whole numbers from 0 to 7"):
+    with pytest.raises(leosim.LeosimError, match="users from 0 to 7"):
         run({"traffic.kind": "bad"})
 
 

@@ -10,6 +10,7 @@ from leosim.scenario import Scenario
 HEAVY_LOSS = 0.05  #: A share of the packets that arrived.
 MUCH_OUTAGE = 0.01  #: A share of all users' time.
 MANY_UNSEEN = 0.1  #: A share of the users.
+MANY_PACKETS = 10  #: A user with fewer may have sent none just because the run was short.
 
 
 def _dropped_share(table: pd.DataFrame) -> pd.Series:
@@ -47,7 +48,7 @@ def _warn_of_loss(row: dict[str, Any], packets: str) -> None:
 
 def warn_of_the_unheard(summary: pd.DataFrame, users: pd.DataFrame) -> None:
     """Where requests need a beam: the likely cause of an overload."""
-    is_silent = (users.packets_arrived > 0) & (users.throughput_mbps == 0)
+    is_silent = (users.packets_arrived >= MANY_PACKETS) & (users.throughput_mbps == 0)
     silent = users.scheme[is_silent].value_counts()
     for scheme in summary.scheme[summary.overloaded & summary.scheme.isin(silent.index)]:
         warn(

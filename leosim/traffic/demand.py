@@ -149,7 +149,7 @@ def _records(
     )
     require(
         user.dtype.kind in "iu" and user.min() >= 0 and user.max() < len(members),
-        f"users as whole numbers from 0 to {len(members) - 1}",
+        f"users from 0 to {len(members) - 1}, as whole numbers",
     )
     require(
         size.min() >= 1 and size.max() <= MAX_PACKET_BYTES, f"sizes from 1 to {MAX_PACKET_BYTES:,}"
