@@ -48,7 +48,7 @@ def leads_figure(table: pd.DataFrame) -> Figure:
     figure, (ax,) = new_figure(size=(7.4, 0.9 + 0.33 * len(cases)))
     drawn = table[table.scheme.isin(list(_DRAWN))]
     on_scale = drawn.lead[drawn.lead.between(0, np.inf, inclusive="neither")]
-    left, right = min([0.5, *on_scale / 1.5]), max([4.0, *on_scale * 1.5])
+    left, right = min([0.5, *on_scale / 2]), max([4.0, *on_scale * 1.5])
     with styled():
         for row in drawn.dropna(subset="lead").itertuples():
             _, color, marker, shift = _DRAWN[row.scheme]
