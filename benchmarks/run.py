@@ -3,8 +3,8 @@
     python benchmarks/run.py [PART ...] [--beside COMMIT] [--only WORDS]
 
 The parts are speed, slots, constellation, contiguous, stepping, scale, memory, startup, accuracy
-and endurance. The default is all but the last, which takes about 20 minutes. It needs the `test` extra,
-for Ciw and Gymnasium, and a git clone. The parts that measure memory need Linux.
+and endurance. The default is all but the last, which takes about 20 minutes. It needs the `test`
+extra, for Ciw and Gymnasium, and a git clone. The parts that measure memory need Linux.
 """
 
 import argparse
