@@ -17,6 +17,7 @@ from leosim.beams.rainbow.paths import ORIENTATIONS, Box, rainbow_over
 from leosim.beams.rainbow.relaid import Relaid
 from leosim.beams.sharing import Sharing
 from leosim.beams.wide import wide_setting
+from leosim.link.receiver import Receiver
 from leosim.scenario.sections import Scheme
 from leosim.world.satellite import Satellite
 from leosim.world.world import World
@@ -26,9 +27,10 @@ BeamMaker = Callable[[Satellite], Beam]
 
 def beam_maker(world: World, scheme: Scheme) -> BeamMaker:
     """Do once what all satellites share, such as the fixed design; return what builds each beam."""
-    is_coordinated = world.receiver(scheme).mitigation == "coordinated"
+    receiver = world.receiver(scheme)
+    is_coordinated = receiver.mitigation == "coordinated"
     if follows_a_path(scheme) and (scheme.follows_its_users or is_coordinated):
-        return _relaid_maker(world, scheme, is_coordinated)
+        return _relaid_maker(world, receiver, is_coordinated)
     if scheme.beam == "rainbow":
         return partial(Rainbow, setting=Setting.of(fixed_rainbow(world, scheme), world.payload))
     if scheme.beam == "adaptive":
@@ -43,8 +45,8 @@ def beam_maker(world: World, scheme: Scheme) -> BeamMaker:
     return Digital if scheme.beam == "digital" else Sharing
 
 
-def _relaid_maker(world: World, scheme: Scheme, is_coordinated: bool) -> BeamMaker:
-    receiver = world.receiver(scheme)
+def _relaid_maker(world: World, receiver: Receiver, is_coordinated: bool) -> BeamMaker:
+    scheme = receiver.scheme
     fixed = None if scheme.follows_its_users else Box.about_nadir(world.span_uv(scheme))
     return partial(
         Relaid,

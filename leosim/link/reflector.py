@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import j1
 
-from leosim.constants import LIGHT_M_S
 from leosim.scenario import Scenario
 from leosim.scenario.sections import Scheme
 
@@ -23,10 +22,8 @@ class Reflector(NamedTuple):
     def of(cls, scenario: Scenario, scheme: Scheme) -> "Reflector":
         """Unless the scheme says otherwise, it has the array's area and its gain for that area."""
         elements = scenario.array.nx * scenario.array.ny
-        wavelengths = like_array = np.sqrt(elements / np.pi)
-        if scheme.reflector_m is not None:
-            wavelengths = scheme.reflector_m * scenario.band.center_ghz * 1e9 / LIGHT_M_S
-        over_array_db = 20 * np.log10(wavelengths / like_array)
+        wavelengths = scenario.reflector_wavelengths(scheme.reflector_m)
+        over_array_db = 20 * np.log10(wavelengths / scenario.reflector_wavelengths())
         if scheme.reflector_gain_dbi is not None:
             array_dbi = 10 * np.log10(elements) + scenario.array.element_gain_dbi
             over_array_db = scheme.reflector_gain_dbi - array_dbi

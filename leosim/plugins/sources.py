@@ -44,12 +44,11 @@ def with_neighbours(folder: Path, sources: Sources) -> Sources:
     found, unread = dict(sources), list(sources.values())
     while unread:
         wanted = _imported_by(unread.pop()) - {"leosim"}
-        for name in sorted(sys.modules):
-            if name.partition(".")[0] in wanted and (file := file_in(folder, name)):
-                place = file.relative_to(folder).as_posix()
-                if place not in found:
-                    found[place] = _as_imported(file)
-                    unread.append(found[place])
+        for name in sorted(name for name in sys.modules if name.partition(".")[0] in wanted):
+            file = file_in(folder, name)
+            if file and (place := file.relative_to(folder).as_posix()) not in found:
+                found[place] = _as_imported(file)
+                unread.append(found[place])
     return found
 
 

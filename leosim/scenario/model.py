@@ -154,16 +154,21 @@ class Scenario(Section):
         if scheme.mitigation == "coordinated":
             yield 'mitigation = "coordinated" is not modelled for a grid\'s beams. Use "measured".'
         if scheme.reflector_gain_dbi is not None:
-            wavelength_m = LIGHT_M_S / (self.band.center_ghz * 1e9)
-            like_array_m = wavelength_m * math.sqrt(self.array.nx * self.array.ny / math.pi)
-            diameter_m = scheme.reflector_m or like_array_m
-            most_dbi = 20 * math.log10(math.pi * diameter_m / wavelength_m)
+            wavelengths = self.reflector_wavelengths(scheme.reflector_m)
+            diameter_m = wavelengths * LIGHT_M_S / (self.band.center_ghz * 1e9)
+            most_dbi = 20 * math.log10(math.pi * wavelengths)
             if scheme.reflector_gain_dbi > most_dbi:
                 yield (
                     f"reflector_gain_dbi = {scheme.reflector_gain_dbi:g} is more than the "
                     f"{most_dbi:.1f} dBi of a perfect reflector of {diameter_m:.3g} m at "
                     f"{self.band.center_ghz:g} GHz. Lower it, or raise reflector_m."
                 )
+
+    def reflector_wavelengths(self, diameter_m: float | None = None) -> float:
+        """A grid's reflector's diameter. With none given, it has the array's area."""
+        if diameter_m is None:
+            return math.sqrt(self.array.nx * self.array.ny / math.pi)
+        return diameter_m * self.band.center_ghz * 1e9 / LIGHT_M_S
 
     def traffic_of(self, user_class: sections.UserClass) -> sections.Traffic:
         """The scenario's traffic, with the keys that the class sets laid over it."""

@@ -27,7 +27,7 @@ class Air:
         self._chains, self._tones = receiver.chains, receiver.payload.tones
         self._order_key = hash_key(scenario.seed, Stream.ORDER)
         self._order = np.zeros(self._tones, np.int64)
-        self._belief, self._fades, self._outer_loop = belief, belief.fades, belief.outer_loop
+        self._belief, self._fades = belief, belief.fades
         self._warmup_slots = scenario.time.warmup_slots
         self.antenna = antenna_for(
             receiver.modes,
@@ -82,8 +82,8 @@ class Air:
         if self._is_mitigated:
             receptions = [Reception(*one, foreign[at].actual) for at, one in enumerate(sent)]
             self._mitigation.observe(slot, receptions)
-        if self._outer_loop:
-            self._outer_loop.learn(self._blocks[:filled])
+        if outer_loop := self._belief.outer_loop:
+            outer_loop.learn(self._blocks[:filled])
         return self._blocks[:filled]
 
     def aired(self, only: Container[tuple[int, int]] | None = None) -> list[Aired]:

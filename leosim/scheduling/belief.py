@@ -89,7 +89,7 @@ class Belief:
         target = scenario.link.target_block_errors
         if target is not None and self._least_snr:
             self.outer_loop = OuterLoop(target, scenario.link.adaptation_step_db, len(world.users))
-        self._best_beams = BestBeams(len(world.users), world.flight.slot_s)
+            self._best_beams = BestBeams(len(world.users), world.flight.slot_s)
         #: Whether it is just the mean channel, and that is the true one.
         self.is_plain = world.knowledge.is_exact and not (
             self.outer_loop or scenario.knowledge.fading

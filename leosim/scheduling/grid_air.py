@@ -29,7 +29,7 @@ class GridAir(Air):
     def _foreign(self, slot: int, sent: Sent) -> list[Foreign]:
         """A satellite chooses modes once all its beams have granted, so it allows for those."""
         signals = self._on_air(sent)
-        faded, recalled = (Signals(signals.user, np.empty(signals.power_w.shape)) for _ in range(2))
+        faded = Signals(signals.user, np.empty(signals.power_w.shape))
         expected, actual = np.zeros((2, len(sent), 1, self._tones))
         numbers = np.array([scheduler.satellite.number for scheduler, _ in sent])
         rows_by_color = defaultdict(list)
@@ -40,9 +40,10 @@ class GridAir(Air):
             for number in np.unique(numbers[rows]).tolist() if len(rows) > 1 else ():
                 own_rows = rows[numbers[rows] == number]
                 fade(signals, rows, self._fades.at(slot, number), faded.power_w)
+                believed = signals
                 if known := self._belief.known_fades(slot, number):
-                    fade(signals, own_rows, known, recalled.power_w)
-                believed = recalled if known else signals
+                    believed = Signals(signals.user, np.empty(signals.power_w.shape))
+                    fade(signals, own_rows, known, believed.power_w)
                 for row in own_rows.tolist():
                     spot = _spot(sent[row][0])
                     heard = spot.coupling(), spot.payload.tone_scale, tones

@@ -123,10 +123,9 @@ def _is_clear(model: Any, since_epoch_min: float, ceiling_m: float) -> bool:
 
 def top_speed_m_s(elements: ElementSet) -> float:
     """A bound on the Earth-fixed speed of a sound state, and so on that of the ground track."""
-    apogee_m = elements.apogee_m
     lowest_m = WGS84.equator_m * (1 - WGS84.flattening) + _LOWEST_M
     at_perigee_m_s = (EARTH_GM_M3_S2 * (1 + elements.eccentricity) / lowest_m) ** 0.5
-    return at_perigee_m_s + EARTH_SPIN_RAD_S * (apogee_m + _RISE_M)
+    return at_perigee_m_s + EARTH_SPIN_RAD_S * (elements.apogee_m + _RISE_M)
 
 
 class ElementsOrbit:

@@ -131,13 +131,10 @@ class PlanContext:
         satellite = self._satellite
         if self._scores is None:
             self._least_gain = self.gain_to_be_served()
+            beams = self.u, self.v
+            band_share = self._receiver.band_share_of(satellite.sight.users)
             self._scores = BeamScores(
-                self._payload,
-                satellite.sight,
-                np.maximum(self._least_gain, self._gain_to_be_heard),
-                (self.u, self.v),
-                self.dwell_s,
-                self._receiver.band_share_of(satellite.sight.users),
+                self._payload, satellite.sight, self._least_gain, beams, self.dwell_s, band_share
             )
         if self._gain_to_be_heard:  # A backlog that is only a guess is served by asking.
             is_guess = satellite.requested_bits == 0

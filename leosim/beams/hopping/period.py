@@ -18,15 +18,15 @@ _LIVE = {
 
 
 class _WatchedContext(PlanContext):
-    """Notes which of the live state is read."""
+    """Notes the first of the live state that is read."""
 
     def __init__(self, satellite: Satellite, places: Targets, seed: int) -> None:
-        self.live_reads: list[str] = []
+        self.live_read: str | None = None
         super().__init__(satellite, places, seed)
 
     def __getattribute__(self, name: str) -> Any:
-        if name in _LIVE and not self.live_reads:
-            self.live_reads.append(name)
+        if name in _LIVE and not self.live_read:
+            self.live_read = name
         return super().__getattribute__(name)
 
 
@@ -55,9 +55,9 @@ def one_period(satellite: Satellite, places: Targets, seed: int) -> list[PlanLin
                 "holds only cells or users."
             )
         lines.append(PlanLine(dwell.length, tuple(places_lit)))
-    if context.live_reads and scheme.plan not in PLANS.built_in:
+    if context.live_read and scheme.plan not in PLANS.built_in:
         warn(
-            f"The plan '{scheme.plan}' reads context.{context.live_reads[0]}, so it may choose "
+            f"The plan '{scheme.plan}' reads context.{context.live_read}, so it may choose "
             "otherwise each time. The file has just one call of it, and will not play as it does. "
             "For all that it lights, run with output.schedule = true, and read the dwells table."
         )

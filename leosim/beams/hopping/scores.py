@@ -26,7 +26,7 @@ class BeamScores:
         band_share: np.ndarray | None = None,
     ) -> None:
         count = len(sight.users)
-        width = padded(len(sight.users))
+        width = padded(count)
         self._rows = np.arange(len(beams[0]))
         users, packed = aligned_zeros((2, scores.ROWS, width))
         users[scores.U, :count], users[scores.V, :count] = sight.u, sight.v
@@ -48,7 +48,9 @@ class BeamScores:
         )
 
     def require(self, least_gain: np.ndarray) -> None:
-        """Change the users' least gains, which were not all zero to begin with."""
+        """Change the users' least gains. From then on, their SNRs under a beam are not kept."""
+        if len(self._scoring.snr) > 1:
+            self._scoring = self._scoring._replace(snr=self._scoring.snr[-1:].copy())
         self._scoring.users[scores.LEAST_GAIN, : len(least_gain)] = least_gain
 
     def __call__(self, rows: np.ndarray, weight: np.ndarray, backlog: np.ndarray) -> np.ndarray:
